@@ -1,0 +1,33 @@
+"""Reliability of pandapower grids: how often and how long customers lose supply, at what cost, and why.
+
+The names load on first use, so that the command line can answer ``--help`` without importing pandapower.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pp_reliability.errors import AssumptionWarning as AssumptionWarning
+    from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
+
+_HOME = {
+    "AssumptionWarning": "errors",
+    "ReliabilityDataError": "errors",
+}
+_MODULES = ("grids",)
+
+__all__ = [*_HOME, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOME:
+        return getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""The reliability columns of a net: their definition, typical values and checks."""

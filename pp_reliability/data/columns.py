@@ -1,0 +1,108 @@
+"""The one definition of every column that the package reads. Checks, workbooks and docs follow from it."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+PROTECTION_KINDS = ("none", "breaker", "recloser", "fuse")
+DISTRIBUTIONS = ("exponential", "lognormal", "weibull", "fixed")
+
+LOAD_TABLES = ("load", "asymmetric_load")
+UNIT_TABLES = ("gen", "sgen", "storage")
+TRAFO_TABLES = ("trafo", "trafo3w")
+RATED_PER_UNIT = (*TRAFO_TABLES, "bus", "switch", "impedance", "ext_grid", *UNIT_TABLES)
+FAILING_TABLES = ("line", *RATED_PER_UNIT)
+
+Kind = Literal["number", "flag", "choice", "phases", "text"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of one or more pandapower tables.
+
+    ``default`` fills an empty cell. It is None where the value depends on the element or the cell may stay
+    empty; ``if_empty`` then says what happens.
+    """
+
+    name: str
+    tables: tuple[str, ...]
+    kind: Kind
+    unit: str
+    meaning: str
+    default: float | bool | str | None = None
+    if_empty: str = ""
+    choices: tuple[str, ...] = ()
+    lowest: float = 0.0
+    highest: float = math.inf
+
+    @property
+    def dtype(self) -> str:
+        """Nullable types only: a plain bool column breaks pandapower's ``create_*`` and ``merge_nets``."""
+        return {"number": "float64", "flag": "boolean"}.get(self.kind, "string")
+
+
+# fmt: off
+COLUMNS = (
+    Column("failure_rate_per_km_year", ("line",), "number", "1/(km·year)",
+           "Permanent faults of one circuit", if_empty="typical for its voltage and type"),
+    Column("failure_rate_per_year", RATED_PER_UNIT, "number", "1/year",
+           "Permanent faults of one unit", if_empty="typical for a transformer; anything else never fails"),
+    Column("temporary_rate_per_km_year", ("line",), "number", "1/(km·year)",
+           "Faults that vanish once they are switched off", 0.0),
+    Column("temporary_rate_per_year", RATED_PER_UNIT, "number", "1/year",
+           "Faults that vanish once they are switched off", 0.0),
+    Column("repair_time_h", FAILING_TABLES, "number", "h",
+           "Mean time from the fault to the end of repair", if_empty="typical"),
+    Column("repair_distribution", FAILING_TABLES, "choice", "",
+           "How repair times scatter about their mean", "exponential", choices=DISTRIBUTIONS),
+    Column("repair_std_h", FAILING_TABLES, "number", "h",
+           "Standard deviation of a lognormal or Weibull repair time", if_empty="half the mean"),
+    Column("phases", ("line",), "phases", "",
+           "The phases that the line carries", "abc"),
+    Column("feeder_name", ("line",), "text", "",
+           "Name of the feeder that starts with this line", if_empty="`line` and its index"),
+    Column("protected", TRAFO_TABLES, "flag", "",
+           "Has its own protection on every side", True),
+    Column("protection", ("switch",), "choice", "",
+           "Kind of protective device", choices=PROTECTION_KINDS,
+           if_empty="from `net.protection`, else breaker if `type` starts with CB, else none or assumed"),
+    Column("switching_time_h", ("switch",), "number", "h",
+           "Time from the fault until it can be operated", if_empty="0.1 if remote, else 1"),
+    Column("remote_controlled", ("switch",), "flag", "",
+           "Chooses the switching time where that is empty", if_empty="True for breakers and reclosers"),
+    Column("trip_probability", ("switch",), "number", "",
+           "Chance that a protective device opens when it should", 1.0, highest=1.0),
+    Column("transfer_probability", ("switch",), "number", "",
+           "Chance that an open switch can take load", 1.0, highest=1.0),
+    Column("single_pole", ("switch",), "flag", "",
+           "Opens only the faulted phases", if_empty="True for fuses"),
+    Column("reclose_time_s", ("switch",), "number", "s",
+           "Dead time of a recloser", if_empty="2"),
+    Column("fuse_saving", ("switch",), "flag", "",
+           "The recloser clears temporary faults before the fuses behind it blow", True),
+    Column("customers", LOAD_TABLES, "number", "",
+           "Number of customers", 1.0),
+    Column("sector", LOAD_TABLES, "text", "",
+           "Chooses the damage function", "residential"),
+    Column("load_factor", LOAD_TABLES, "number", "",
+           "Mean demand over `p_mw * scaling`", if_empty="its profile's mean if it has one, else 1"),
+    Column("profile", LOAD_TABLES, "text", "",
+           "Name of its demand profile", if_empty="constant demand"),
+    Column("priority", LOAD_TABLES, "number", "",
+           "When power falls short, the lowest is shed first", 0.0, lowest=-math.inf),
+    Column("phase", ("load",), "phases", "",
+           "The phases that the load needs", "abc"),
+    Column("grid_forming", UNIT_TABLES, "flag", "",
+           "Can run an island", False),
+    Column("island_time_h", UNIT_TABLES, "number", "h",
+           "Time from the fault until its island can run; 0 is without a break", if_empty="1"),
+)
+# fmt: on
+
+BY_NAME = {column.name: column for column in COLUMNS}
+TABLES = tuple(dict.fromkeys(table for column in COLUMNS for table in column.tables))
+
+
+def columns_of(table: str) -> dict[str, Column]:
+    """The columns that ``table`` can carry, by name."""
+    return {column.name: column for column in COLUMNS if table in column.tables}

@@ -1,0 +1,50 @@
+"""The package's one error and one warning."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_ROWS_SHOWN = 12
+
+
+def name_rows(rows: Sequence[Any]) -> str:
+    """A short list of row labels for a message."""
+    shown = ", ".join(str(row) for row in rows[:_ROWS_SHOWN])
+    return shown if len(rows) <= _ROWS_SHOWN else f"{shown} and {len(rows) - _ROWS_SHOWN} more"
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing that is wrong with the user's data. ``table`` is a table of the net, or a file."""
+
+    table: str
+    rows: tuple[Any, ...]
+    column: str
+    problem: str
+    remedy: str
+
+    def __str__(self) -> str:
+        place = [self.table]
+        if self.rows:
+            place.append(f"{'row' if len(self.rows) == 1 else 'rows'} {name_rows(self.rows)}")
+        if self.column:
+            place.append(f"column {self.column}")
+        return f"{', '.join(place)}: {self.problem}. {self.remedy}."
+
+
+class ReliabilityDataError(ValueError):
+    """The user's data cannot be used. ``problems`` holds each cause with its place and remedy."""
+
+    def __init__(self, problems: str | Iterable[Problem]) -> None:
+        self.problems: tuple[Problem, ...] = () if isinstance(problems, str) else tuple(problems)
+        if isinstance(problems, str):
+            message = problems
+        elif len(self.problems) == 1:
+            message = str(self.problems[0])
+        else:
+            message = "\n".join([f"{len(self.problems)} problems in the data:", *(f"- {p}" for p in self.problems)])
+        super().__init__(message)
+
+
+class AssumptionWarning(UserWarning):
+    """A result rests on values that the net does not hold. ``result.assumptions`` lists them."""

@@ -1,0 +1,1 @@
+"""From checked columns to the array model. No later step knows pandapower."""

@@ -1,0 +1,1 @@
+"""What a fault does: the one rule that every method asks."""

@@ -1,0 +1,1 @@
+"""Indices and the tables that users get."""
