@@ -78,7 +78,7 @@ class Draft:
         ):
             rows = pd.DataFrame(self.rows[table])
             ours = {name: column.dtype for name, column in columns_of(table).items() if name in rows}
-            create(net, **{name: rows[name].to_numpy() for name in rows if name not in ours})
+            create(net, **{name: rows[name].tolist() for name in rows if name not in ours})
             for name, dtype in ours.items():
                 net[table][name] = rows[name].astype(dtype)
         for cells in self.rows["ext_grid"]:
