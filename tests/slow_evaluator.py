@@ -1,0 +1,384 @@
+"""A slow depth-1 evaluator that follows the model word for word. It shares no code with the package.
+
+Every bus, branch, switch and source is a node of one graph. Each fault is followed by plain graph searches, once
+for every way in which the stuck devices and the uncertain ties can turn out. Lines and transformers need explicit
+rates, and whatever fails needs an explicit repair time.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+TERMINALS = {
+    "line": ("from_bus", "to_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+SWITCHED_TABLE = {"line": "l", "trafo": "t", "trafo3w": "t3", "impedance": None}
+TRANSFORMERS = ("trafo", "trafo3w")
+SOURCE_RETURN_H = 0.1
+QUANTITIES = ["interruptions_per_year", "outage_h_per_year", "momentary_per_year", "ens_mwh", "ecost"]
+
+# Billinton & Wang 1998, Table 1, per kW.
+DAMAGE_MINUTES = (1, 20, 60, 240, 480)
+DAMAGE = {
+    "large_user": (1.005, 1.508, 2.225, 3.968, 8.24),
+    "industrial": (1.625, 3.868, 9.085, 25.16, 55.81),
+    "commercial": (0.381, 2.969, 8.552, 31.32, 83.01),
+    "agricultural": (0.06, 0.343, 0.649, 2.064, 4.12),
+    "residential": (0.001, 0.093, 0.482, 4.914, 15.69),
+    "government": (0.044, 0.369, 1.492, 6.558, 26.04),
+    "office": (4.778, 9.878, 21.06, 68.83, 119.2),
+}
+
+
+def cost_per_kw(sector, hours):
+    minutes, costs = 60 * hours, DAMAGE[sector]
+    if minutes <= 1:
+        return costs[0] * minutes
+    for (t0, c0), (t1, c1) in itertools.pairwise(zip(DAMAGE_MINUTES, costs, strict=True)):
+        if minutes <= t1:
+            return c0 * (c1 / c0) ** (math.log(minutes / t0) / math.log(t1 / t0))
+    return costs[4] + (costs[4] - costs[3]) / 240 * (minutes - 480)
+
+
+def rows_of(table):
+    """The rows in service, by index, as dicts without their empty cells."""
+    cells, empty = table.to_numpy(dtype=object), table.isna().to_numpy()
+    rows = {
+        int(index): {name: cell for name, cell, skip in zip(table.columns, row, gaps, strict=True) if not skip}
+        for index, row, gaps in zip(table.index, cells, empty, strict=True)
+    }
+    return {index: row for index, row in sorted(rows.items()) if row.get("in_service", True)}
+
+
+class Undecided(Exception):
+    """A story has met a chance event that has not been settled yet."""
+
+
+def outcomes(story, settled=None, probability=1.0):
+    """Yield (probability, ending) for every course of ``story(happens)``.
+
+    The story asks ``happens(event, chance)``. It is told again from the start with each answer.
+    """
+    settled = settled or {}
+
+    def happens(event, chance):
+        if chance in (0, 1):
+            return bool(chance)
+        if event not in settled:
+            raise Undecided(event, chance)
+        return settled[event]
+
+    try:
+        ending = story(happens)
+    except Undecided as undecided:
+        event, chance = undecided.args
+        yield from outcomes(story, {**settled, event: True}, probability * chance)
+        yield from outcomes(story, {**settled, event: False}, probability * (1 - chance))
+    else:
+        yield probability, ending
+
+
+@dataclass
+class Switch:
+    closed: bool
+    kind: str
+    time_h: float
+    reclose_h: float
+    trip_probability: float = 1.0
+    transfer_probability: float = 1.0
+    single_pole: bool = False
+    fuse_saving: bool = False
+
+
+def stated_kind(row):
+    return row.get("protection", "breaker" if row.get("type", "").startswith("CB") else "none")
+
+
+def make_switch(row):
+    kind = stated_kind(row)
+    remote = row.get("remote_controlled", kind in ("breaker", "recloser"))
+    time_h = row.get("switching_time_h", 0.1 if remote else 1.0)
+    return Switch(
+        closed=row["closed"],
+        kind=kind,
+        time_h=time_h,
+        reclose_h=row.get("reclose_time_s", 2.0) / 3600 if kind == "recloser" else time_h,
+        trip_probability=row.get("trip_probability", 1.0),
+        transfer_probability=row.get("transfer_probability", 1.0),
+        single_pole=row.get("single_pole", kind == "fuse"),
+        fuse_saving=kind == "recloser" and row.get("fuse_saving", True),
+    )
+
+
+class Grid:
+    """The net as a graph. A node is (table, index); assumed devices and source breakers have names of their own."""
+
+    def __init__(self, net, assume_protection=True):
+        tables = ("bus", "switch", "ext_grid", "gen", "load", "asymmetric_load", *TERMINALS)
+        self.rows = {table: rows_of(net[table]) for table in tables}
+        self.neighbours = {("bus", index): [] for index in self.rows["bus"]}
+        self.switches = {}
+        self.sources = []
+        self._add_sources()
+        self._add_couplers()
+        self._add_branches(assume_protection)
+        self.ties = {node for node, switch in self.switches.items() if not switch.closed}
+        self.protective = {node for node, switch in self.switches.items() if switch.closed and switch.kind != "none"}
+        self.energised = self.search(self.sources, self.ties)
+        self.normal_phases = self._normal_phases()
+
+    def _chain(self, *nodes):
+        for a, b in itertools.pairwise(nodes):
+            self.neighbours.setdefault(a, []).append(b)
+            self.neighbours.setdefault(b, []).append(a)
+
+    def _add_sources(self):
+        for table in ("ext_grid", "gen"):
+            for index, row in self.rows[table].items():
+                if row["bus"] in self.rows["bus"] and (table == "ext_grid" or row["slack"]):
+                    breaker = ("source breaker", table, index)
+                    self.switches[breaker] = Switch(True, "breaker", time_h=0.0, reclose_h=SOURCE_RETURN_H)
+                    self.sources.append((table, index))
+                    self._chain((table, index), breaker, ("bus", row["bus"]))
+
+    def _add_couplers(self):
+        for index, row in self.rows["switch"].items():
+            if row["et"] == "b" and row["bus"] in self.rows["bus"] and row["element"] in self.rows["bus"]:
+                self.switches["switch", index] = make_switch(row)
+                self._chain(("bus", row["bus"]), ("switch", index), ("bus", row["element"]))
+
+    def _busbars(self):
+        """Called while the graph holds only sources and couplers."""
+        buses = [self.rows[table][index]["bus"] for table, index in self.sources]
+        buses += [row[side] for t in TRANSFORMERS for row in self.rows[t].values() for side in TERMINALS[t][1:]]
+        open_couplers = {node for node, switch in self.switches.items() if not switch.closed}
+        return self.search([("bus", bus) for bus in buses if bus in self.rows["bus"]], open_couplers)
+
+    def _expected_device(self, table, row, bus, busbars):
+        voltage_kv = self.rows["bus"][bus]["vn_kv"]
+        at_line = table == "line" and (("bus", bus) in busbars or voltage_kv > 52)
+        if at_line or (table in TRANSFORMERS and row.get("protected", True)):
+            return "fuse" if voltage_kv <= 1 else "breaker"
+        return None
+
+    def _add_branches(self, assume_protection):
+        busbars = self._busbars()
+        at_end = {}
+        for index, row in self.rows["switch"].items():
+            at_end.setdefault((row["et"], row["element"], row["bus"]), {})["switch", index] = row
+        for table, sides in TERMINALS.items():
+            for index, row in self.rows[table].items():
+                for bus in (row[side] for side in sides if row[side] in self.rows["bus"]):
+                    series = at_end.get((SWITCHED_TABLE[table], index, bus), {})
+                    expected = self._expected_device(table, row, bus, busbars) if assume_protection else None
+                    if expected and all(stated_kind(switch) == "none" for switch in series.values()):
+                        unstated = [node for node, switch in series.items() if "protection" not in switch]
+                        if unstated:
+                            series[unstated[0]] = {**series[unstated[0]], "protection": expected}
+                        elif not series:
+                            series = {("assumed", table, index, bus): {"closed": True, "protection": expected}}
+                    self.switches.update({node: make_switch(switch) for node, switch in series.items()})
+                    self._chain(("bus", bus), *series, (table, index))
+
+    def search(self, starts, blocked, passable=None):
+        """All nodes that can be reached from ``starts`` without entering a blocked one."""
+        found = {node for node in starts if node not in blocked}
+        queue = list(found)
+        for node in queue:
+            for other in self.neighbours[node]:
+                if other not in found and other not in blocked and (passable is None or passable(other)):
+                    found.add(other)
+                    queue.append(other)
+        return found
+
+    def border(self, zone):
+        return {other for node in zone for other in self.neighbours[node]} - zone
+
+    def phases_of(self, node):
+        return self.rows["line"][node[1]].get("phases", "abc") if node[0] == "line" else "abc"
+
+    def _normal_phases(self):
+        """For each phase, the nodes that it reaches in the normal state."""
+        return {
+            phase: self.search(self.sources, self.ties, lambda node, phase=phase: phase in self.phases_of(node))
+            for phase in "abc"
+        }
+
+    def faults(self):
+        """Yield (node, rate per year, repair time); the repair time of a temporary fault is None."""
+        for node in sorted(node for node in self.energised if node[0] in self.rows):
+            row = self.rows[node[0]][node[1]]
+            per, size = ("per_km_year", row["length_km"]) if node[0] == "line" else ("per_year", 1.0)
+            size *= row.get("parallel", 1)
+            must_be_stated = node[0] in ("line", *TRANSFORMERS)
+            rate = row[f"failure_rate_{per}"] if must_be_stated else row.get(f"failure_rate_{per}", 0.0)
+            if rate * size > 0:
+                yield node, rate * size, row["repair_time_h"]
+            if row.get(f"temporary_rate_{per}", 0.0) * size > 0:
+                yield node, row[f"temporary_rate_{per}"] * size, None
+
+    def loads(self):
+        """Yield (table, index, bus node, phases, mean MW, row) for each load with supply in the normal state."""
+        for table in ("load", "asymmetric_load"):
+            for index, row in self.rows[table].items():
+                if table == "load":
+                    phases, p_mw = row.get("phase", "abc"), row["p_mw"]
+                else:
+                    phases = "".join(phase for phase in "abc" if row[f"p_{phase}_mw"])
+                    p_mw = sum(row[f"p_{phase}_mw"] for phase in "abc")
+                if ("bus", row["bus"]) in self.energised:
+                    mean_mw = p_mw * row["scaling"] * row.get("load_factor", 1.0)
+                    yield table, index, ("bus", row["bus"]), phases, mean_mw, row
+
+    def saving_recloser(self, fuse):
+        """The recloser that would save this fuse, or None. The way to the source must be unique."""
+        if not any(switch.fuse_saving for switch in self.switches.values()):
+            return None
+        towards_source = dict.fromkeys(self.sources)
+        queue = list(self.sources)
+        for node in queue:
+            for other in self.neighbours[node]:
+                if other not in towards_source and other not in self.ties:
+                    towards_source[other] = node
+                    queue.append(other)
+        node = towards_source[fuse]
+        while node[0] not in TRANSFORMERS:
+            if node in self.protective and self.switches[node].kind != "fuse":
+                return node if self.switches[node].fuse_saving else None
+            node = towards_source[node]
+        return None
+
+    def trip(self, fault, temporary, happens):
+        """The zone that the fault spreads over, and the devices that open."""
+        if fault in self.sources:
+            return frozenset({fault}), frozenset()
+
+        def works(device):
+            return happens(device, self.switches[device].trip_probability)
+
+        def opens(device):
+            saver = self.saving_recloser(device) if temporary and self.switches[device].kind == "fuse" else None
+            return not (saver and works(saver)) and works(device)
+
+        passed, opened = {fault}, set()
+        while True:
+            zone = self.search([fault], self.ties | (self.protective - passed))
+            live = self.search(self.sources, self.ties | opened | zone)
+            called_on = sorted(self.border(zone) & live)
+            if not called_on:
+                return frozenset(zone), frozenset(opened)
+            for device in called_on:
+                (opened if opens(device) else passed).add(device)
+
+    def alive_by_phase(self, zone, opened, faulted_phases):
+        """For each phase, the nodes that keep it after the trip."""
+        three_pole = {device for device in opened if not self.switches[device].single_pole}
+        lost_source = zone & set(self.sources)
+        stopped = {node for node in self.energised if node[0] in TRANSFORMERS}
+        while True:
+            alive = {
+                phase: self.search(
+                    self.sources,
+                    self.ties | stopped | (zone | opened if phase in faulted_phases else three_pole | lost_source),
+                )
+                for phase in "abc"
+            }
+            whole = {
+                transformer
+                for transformer in stopped - zone
+                for side in self.neighbours[transformer]
+                if any(side in alive[phase] for phase in "abc")
+                and all(side in alive[phase] for phase in "abc" if transformer in self.normal_phases[phase])
+            }
+            if not whole:
+                return alive
+            stopped -= whole
+
+    def hours_out(self, fault, repair_h, opened, buses, happens):
+        """When each of the interrupted ``buses`` is back."""
+        temporary = repair_h is None
+        ready_h = {node: switch.time_h for node, switch in self.switches.items() if node != fault}
+        if temporary:
+            ready_h.update({device: self.switches[device].reclose_h for device in opened})
+            repair_h = SOURCE_RETURN_H if fault in self.sources else math.inf
+
+        def usable(node):
+            return node not in self.ties or happens(node, self.switches[node].transfer_probability)
+
+        back = {}
+        for t in sorted({0.0, *ready_h.values()}):
+            if t >= repair_h or len(back) == len(buses):
+                break
+            operable = {node for node, hours in ready_h.items() if hours <= t}
+            still_open = (self.ties | opened) - operable
+            no_dead_zone = temporary and fault not in self.sources
+            dead = set() if no_dead_zone else self.search([fault], operable | still_open)
+            for bus in self.search(self.sources, dead | still_open, usable) & buses:
+                back.setdefault(bus, t)
+        return {bus: back.get(bus, repair_h) for bus in buses}
+
+
+def faulted_phase_sets(phases, fault_shares):
+    """Yield (probability, phases) for a fault on an element with these phases."""
+    for count, share in enumerate(fault_shares, start=1):
+        choices = list(itertools.combinations(phases, min(count, len(phases))))
+        for choice in choices:
+            yield share / len(choices), choice
+
+
+def interruptions(grid, fault_shares):
+    """Yield (fault, load, rate per year, hours) for every way in which a load can be interrupted."""
+    loads = list(grid.loads())
+    for fault, rate, repair_h in grid.faults():
+        for p_trip, (zone, opened) in outcomes(lambda h, f=fault, r=repair_h: grid.trip(f, r is None, h)):
+            supplied = grid.search(grid.sources, grid.ties | zone | opened)
+            cut_off = [load for load in loads if load[2] not in supplied]
+            if not cut_off:
+                continue
+            p_hit = [1.0] * len(cut_off)
+            if fault_shares is not None:
+                p_hit = [0.0] * len(cut_off)
+                for p_phases, faulted in faulted_phase_sets(grid.phases_of(fault), fault_shares):
+                    alive = grid.alive_by_phase(zone, opened, faulted)
+                    for i, (_, _, bus, phases, _, _) in enumerate(cut_off):
+                        p_hit[i] += p_phases * any(bus not in alive[phase] for phase in phases)
+            case = (fault, repair_h, opened, {load[2] for load in cut_off})
+            for p_ties, hours in outcomes(lambda h, case=case: grid.hours_out(*case, h)):
+                for load, p in zip(cut_off, p_hit, strict=True):
+                    yield fault, load, rate * p_trip * p_ties * p, hours[load[2]]
+
+
+@dataclass
+class SlowResult:
+    """``loads`` maps (table, index) to the values of QUANTITIES; ``components`` to SAIFI, SAIDI, ENS and cost."""
+
+    loads: dict
+    components: dict
+
+    def table(self, name):
+        rows = {index: values for (table, index), values in self.loads.items() if table == name}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=QUANTITIES)
+
+
+def slow_evaluate(net, *, fault_shares=None, assume_protection=True, momentary_threshold_min=5.0):
+    """The single-line model, or the three-phase model if ``fault_shares`` is given."""
+    grid = Grid(net, assume_protection)
+    loads = {load[:2]: [0.0] * 5 for load in grid.loads()}
+    all_customers = sum(load[5].get("customers", 1.0) for load in grid.loads())
+    components = {}
+    for fault, (table, index, _, _, mean_mw, row), rate, hours in interruptions(grid, fault_shares):
+        sustained = rate if hours > momentary_threshold_min / 60 else 0.0
+        ens_mwh = rate * hours * mean_mw
+        cost = rate * 1000 * mean_mw * cost_per_kw(row.get("sector", "residential"), hours)
+        for i, value in enumerate((sustained, sustained * hours, rate - sustained, ens_mwh, cost)):
+            loads[table, index][i] += value
+        share = row.get("customers", 1.0) / all_customers
+        totals = components.setdefault(fault, [0.0] * 4)
+        for i, value in enumerate((sustained * share, sustained * hours * share, ens_mwh, cost)):
+            totals[i] += value
+    return SlowResult(loads, components)
