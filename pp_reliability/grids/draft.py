@@ -35,9 +35,9 @@ class Draft:
     def vn_kv(self, bus: int) -> float:
         return self.rows["bus"][bus]["vn_kv"]
 
-    def bus(self, name: str, vn_kv: float, at: Point) -> int:
-        self.place.append((round(at[0], 4), round(at[1], 4)))
-        return self._add("bus", name=name, vn_kv=float(vn_kv))
+    def bus(self, name: str, vn_kv: float, at: Point, **cells: Any) -> int:
+        self.place.append((round(float(at[0]), 4), round(float(at[1]), 4)))
+        return self._add("bus", name=name, vn_kv=float(vn_kv), **cells)
 
     def source(self, name: str, bus: int, vm_pu: float = 1.0) -> int:
         return self._add("ext_grid", name=name, bus=bus, vm_pu=vm_pu)
@@ -77,6 +77,8 @@ class Draft:
             ("load", pp.create_loads),
         ):
             rows = pd.DataFrame(self.rows[table])
+            if rows.empty:
+                continue
             ours = {name: column.dtype for name, column in columns_of(table).items() if name in rows}
             create(net, **{name: rows[name].tolist() for name in rows if name not in ours})
             for name, dtype in ours.items():
