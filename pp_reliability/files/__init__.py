@@ -1,0 +1,1 @@
+"""Grids, reliability data and results as files. Nothing that a file names is imported or run."""
