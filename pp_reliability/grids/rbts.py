@@ -131,10 +131,11 @@ class _Builder:
         has_trafo = self.load_kinds[point]["sector"] != "industrial"
         if lateral is not None:
             name = f"LP{point} MV" if has_trafo else f"LP{point}"
-            bus = self.draft.bus(name, self.draft.vn_kv(main), (x + 1.5 * side, y))
+            bus = self.draft.bus(name, self.draft.vn_kv(main), (x + 1.5 * side, y + 0.7))
             fused = self.draft.line(f"S{lateral}", main, bus, length_km, **_LINE_FAULTS, **_CONDUCTOR), "l"
         if has_trafo:
-            hv_bus, bus = bus, self.draft.bus(f"LP{point}", _LV_KV, (self.draft.place[bus][0] + 0.9 * side, y))
+            x, y = self.draft.place[bus]
+            hv_bus, bus = bus, self.draft.bus(f"LP{point}", _LV_KV, (x + 0.9 * side, y))
             trafo = self.draft.trafo(
                 f"T{point}",
                 hv_bus,
