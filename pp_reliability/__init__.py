@@ -11,10 +11,12 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pp_reliability.errors import AssumptionWarning as AssumptionWarning
     from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
+    from pp_reliability.files.nets import read_net as read_net
 
 _HOME = {
     "AssumptionWarning": "errors",
     "ReliabilityDataError": "errors",
+    "read_net": "files.nets",
 }
 _MODULES = ("grids",)
 

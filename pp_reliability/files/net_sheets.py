@@ -1,0 +1,103 @@
+"""The layout of pandapower's Excel files: a sheet for each table, with its index in the first column."""
+
+import contextlib
+import json
+from typing import Any
+
+import pandas as pd
+from pandapower.std_types import basic_std_types
+
+from pp_reliability.errors import Problem, ReliabilityDataError
+from pp_reliability.files.objects import Decoder, cast, is_numeric
+from pp_reliability.files.source import FilePath, refusal
+from pp_reliability.files.tables import Table
+from pp_reliability.files.workbooks import Rows
+
+_JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
+
+
+def entries_of_sheets(sheets: dict[str, Rows], decoder: Decoder, path: FilePath) -> dict[str, Any]:
+    """What the sheets put into a net, by name. People edit these files, so typed-in cells are read with care."""
+    if "bus" not in sheets or "parameters" not in sheets:
+        remedy = "Save the grid with pandapower's to_excel; a workbook of reliability data is not a grid"
+        raise refusal(path, "is not a pandapower grid, as it lacks the sheet bus or parameters", remedy)
+    listed = sheets.get("dtypes", {}).values()
+    dtypes = {(row[1], row[2]): row[3] for row in listed if len(row) > 3}
+    entries: dict[str, Any] = {"std_types": basic_std_types()}
+    problems: list[Problem] = []
+    for name, rows in sheets.items():
+        if name == "dtypes" or not rows:
+            continue
+        frame = _frame(f"{path}, sheet {name}", name, rows, dtypes, decoder, problems)
+        if name == "parameters":
+            values = frame["parameter"] if "parameter" in frame else frame.astype(object).iloc[0]
+            entries.update({"name": "", **values.dropna().to_dict()})
+        elif name == "user_pf_options":
+            entries[name] = frame.astype(object).iloc[0].to_dict()
+        elif name.endswith("_std_types"):
+            entries["std_types"][name.removesuffix("_std_types")] = _std_types(frame)
+        elif name.endswith("_profiles"):
+            entries.setdefault("profiles", {})[name.removesuffix("_profiles")] = frame
+        else:
+            entries[name] = _with_coordinates(frame) if name.endswith("_geodata") else frame
+    if problems:
+        raise ReliabilityDataError(problems)
+    return entries
+
+
+def _frame(
+    place: str, name: str, rows: Rows, dtypes: dict[tuple[Any, Any], Any], decoder: Decoder, problems: list[Problem]
+) -> pd.DataFrame:
+    numbers = list(rows)
+    header = rows[numbers[0]]
+    cells = pd.DataFrame([rows[number] for number in numbers[1:]], index=numbers[1:], dtype=object)
+    cells = cells.reindex(columns=range(len(header))).astype(object)
+    cells = cells.where(cells.notna() & (cells != ""), None)
+    index = cells.pop(0)
+    cells.columns = pd.Index(header[1:])
+    cells = cells.loc[:, cells.columns.notna()]
+    table = Table(place, name, cells, usual_decimal=".", problems=problems)
+    if cells.columns.has_duplicates:
+        raise refusal(place, "a heading occurs more than once", "Keep one such column")
+    if index.isna().any() and any((name, column) in dtypes for column in cells):
+        table.report(index.index[index.isna()], "", "has no index in the first column", "Number each row")
+    columns = {column: _column(table, column, dtypes.get((name, column)), decoder) for column in cells}
+    frame = pd.DataFrame(columns, index=cells.index)
+    frame.index = pd.Index(index.tolist(), dtype=None if len(index) else "int64", name=header[0] or None)
+    return frame
+
+
+def _column(table: Table, column: Any, dtype: Any, decoder: Decoder) -> pd.Series:
+    cells = table.cells[column]
+    if column in _JSON_COLUMNS and dtype in ("object", None):
+        decoded = [_from_json(cell, decoder) for cell in cells]
+        return pd.Series(decoded, index=cells.index, dtype=object)
+    if dtype in ("bool", "boolean"):
+        return cast(table.flags(column, required=dtype == "bool"), dtype)
+    if is_numeric(dtype):
+        return cast(table.numbers(column), dtype)
+    return cells.infer_objects() if str(dtype).startswith("datetime") else cast(cells, dtype)
+
+
+def _from_json(cell: Any, decoder: Decoder) -> Any:
+    if isinstance(cell, str):
+        with contextlib.suppress(json.JSONDecodeError):
+            cell = decoder.text(cell)
+    return None if pd.isna(cell) is True else cell
+
+
+def _std_types(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    def value(cell: Any) -> Any:
+        with contextlib.suppress(json.JSONDecodeError):
+            return json.loads(cell) if isinstance(cell, str) and cell.startswith("[") else cell
+        return cell
+
+    rows = frame.astype(object).iterrows()
+    return {name: {key: value(cell) for key, cell in row.dropna().items()} for name, row in rows}
+
+
+def _with_coordinates(frame: pd.DataFrame) -> pd.DataFrame:
+    """Geodata before pandapower 3, whose paths are spread over the columns x0, y0, x1 and so on."""
+    spread = frame.filter(regex=r"^[xy]\d+$")
+    paths = [row[~pd.isna(row)].reshape(-1, 2).tolist() or None for row in spread.to_numpy()]
+    return frame.drop(columns=spread.columns).assign(coords=pd.Series(paths, index=frame.index, dtype=object))
