@@ -1,0 +1,54 @@
+"""The record of what a study filled in, assumed or left out."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import pandas as pd
+
+from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError
+
+Kind = Literal["typical value", "assumed protection", "misspelt column", "check", "left out", "note"]
+
+_REFUSED = ("typical value", "assumed protection", "misspelt column")
+
+
+class Assumption(NamedTuple):
+    kind: Kind
+    table: str
+    column: str
+    rows: tuple[Any, ...]
+    text: str
+    remedy: str = ""
+
+    def as_problem(self) -> Problem:
+        return Problem(self.table, self.rows, self.column, self.text, self.remedy)
+
+
+class Assumptions(list[Assumption]):
+    def add(self, kind: Kind, table: str, column: str, rows: Sequence[Any], text: str, remedy: str = "") -> None:
+        """Record something about these rows, if there are any."""
+        if len(rows):
+            self.append(Assumption(kind, table, column, tuple(rows), text, remedy))
+
+    def note(self, text: str, remedy: str = "", kind: Kind = "note") -> None:
+        """Record something about the whole study."""
+        self.append(Assumption(kind, "", "", (), text, remedy))
+
+    def refuse(self) -> None:
+        """What ``strict=True`` does."""
+        refused = [item._replace(text=f"strict=True refuses this: {item.text}") for item in self if item.kind in _REFUSED]
+        if refused:
+            raise ReliabilityDataError(item.as_problem() for item in refused)
+
+    def warn(self, stacklevel: int) -> None:
+        """One short warning for all but the notes."""
+        count = sum(item.kind != "note" for item in self)
+        if count:
+            misspelt = "".join(f" {item.table}: {item.text}." for item in self if item.kind == "misspelt column")
+            message = f"{count} {'assumption' if count == 1 else 'assumptions'} made; see result.assumptions.{misspelt}"
+            warnings.warn(message, AssumptionWarning, stacklevel=stacklevel + 1)
+
+    def frame(self) -> pd.DataFrame:
+        rows = [(a.kind, a.table, a.column, len(a.rows) or 1, a.text, a.remedy, a.rows) for a in self]
+        return pd.DataFrame(rows, columns=["kind", "table", "column", "count", "assumption", "remedy", "rows"])

@@ -1,0 +1,152 @@
+"""Put reliability data on a net."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability.data import typical
+from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.cells import EMPTY, Cells, phase_letters
+from pp_reliability.data.checks import check_tables, meant_column, require_net
+from pp_reliability.data.columns import FAILING_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES, Column, columns_of
+from pp_reliability.data.demand import read_demand, table_rows
+from pp_reliability.data.failures import rate_columns, read_failure_data
+from pp_reliability.data.laws import LOGNORMAL, WEIBULL
+from pp_reliability.data.profiles import ProfileLibrary, Profiles
+from pp_reliability.errors import Problem, ReliabilityDataError
+from pp_reliability.network.protection import RECLOSER, find_devices
+from pp_reliability.network.wiring import read_wiring
+
+
+def add_reliability_data(net: Any, *, assume_protection: bool = True, profiles: Profiles | None = None) -> None:
+    """Fill the net's empty reliability cells with the values that ``evaluate`` would use, ready to edit.
+
+    Cells that hold a value keep it. A switch that serves as assumed protection gets that kind; pass
+    ``assume_protection=False`` if you evaluate that way. No switch is added to the net.
+    """
+    for table, columns in completed_columns(net, assume_protection=assume_protection, profiles=profiles).items():
+        for name, values in columns.items():
+            net[table][name] = values
+
+
+def completed_columns(
+    net: Any, *, assume_protection: bool = True, profiles: Profiles | None = None
+) -> dict[str, dict[str, Any]]:
+    """Each table's columns as ``add_reliability_data`` leaves them. The net is not changed."""
+    require_net(net)
+    cells, notes = Cells(net), Assumptions()
+    check_tables(cells, notes)
+    demand = read_demand(cells, ProfileLibrary(net, profiles), None, notes)
+    wiring = read_wiring(cells)
+    devices = find_devices(cells, wiring, assume_protection, notes)[: cells.size("switch")]
+
+    derived: dict[tuple[str, str], np.ndarray] = {
+        ("switch", "protection"): devices["kind"],
+        ("switch", "switching_time_h"): devices["time_h"],
+        ("switch", "remote_controlled"): devices["remote"],
+        ("switch", "single_pole"): devices["single_pole"],
+        ("switch", "reclose_time_s"): np.where(devices["kind"] == RECLOSER, typical.RECLOSE_TIME_S, np.nan),
+    }
+    for table in FAILING_TABLES:
+        data = read_failure_data(cells, table)
+        shaped = (data.law["kind"] == LOGNORMAL) | (data.law["kind"] == WEIBULL)
+        derived[table, rate_columns(table)[0]] = data.permanent_rate
+        derived[table, "repair_time_h"] = data.repair_time_h
+        derived[table, "repair_std_h"] = np.where(shaped, data.repair_time_h * typical.REPAIR_STD_OVER_MEAN, np.nan)
+    for table in LOAD_TABLES:
+        rows = table_rows(cells, table)
+        derived[table, "load_factor"] = np.where(demand.in_service[rows], demand.load_factor[rows], np.nan)
+    for table in UNIT_TABLES:
+        derived[table, "island_time_h"] = np.where(cells.filled(table, "grid_forming"), typical.ISLAND_TIME_H, np.nan)
+
+    return {
+        table: {
+            name: _typed(cells, table, column, derived.get((table, name), column.default))
+            for name, column in columns_of(table).items()
+            if (table, name) in derived or column.default is not None
+        }
+        for table in TABLES
+        if table in net
+    }
+
+
+def set_reliability(net: Any, element: str, index: Any = None, **values: Any) -> None:
+    """Set reliability columns of the table ``element``, for one index, a list of them, a mask, or all rows.
+
+    Each value is one for all those rows, or a sequence with one for each. None empties a cell. If anything is
+    wrong, nothing is changed.
+
+    >>> set_reliability(net, "line", [3, 4], failure_rate_per_km_year=0.08, repair_time_h=4)
+    """
+    require_net(net)
+    if element not in TABLES:
+        raise ReliabilityDataError(f"{element!r} carries no reliability data. Use one of {', '.join(TABLES)}.")
+    frame, ours = net[element], columns_of(element)
+    problems: list[Problem] = []
+    rows = _positions(frame, element, index, problems)
+    labels = frame.index[rows]
+    given = {}
+    for name, value in values.items():
+        if name not in ours:
+            meant = meant_column(element, name)
+            remedy = f"Did you mean {meant}" if meant else f"Use one of {', '.join(ours)}"
+            problems.append(Problem(element, (), name, "is no reliability column of this table", remedy))
+        elif isinstance(value, pd.Series) and labels.isin(value.index).all():
+            given[name] = value.loc[labels].tolist()
+        elif not pd.api.types.is_list_like(value):
+            given[name] = [value] * len(rows)
+        elif len(value := list(value)) == len(rows):
+            given[name] = value
+        else:
+            problem = f"got {len(value)} values for {len(rows)} rows"
+            problems.append(Problem(element, (), name, problem, "Give one value, or one for each row"))
+    cells = Cells({element: pd.DataFrame(given, index=labels, dtype=object)})
+    new = {name: _typed(cells, element, ours[name], None) for name in given}
+    if problems or cells.problems:
+        raise ReliabilityDataError(problems + cells.problems)
+
+    for name, cell_values in new.items():
+        merged = frame[name].to_numpy(object, copy=True) if name in frame.columns else np.full(len(frame), None)
+        merged[rows] = np.asarray(cell_values, object)
+        whole = Cells({element: pd.DataFrame({name: merged})})
+        typed = _typed(whole, element, ours[name], None)
+        frame[name] = merged if whole.problems else typed  # bad cells in other rows stay for validate to report
+    if "remote_controlled" in given and "switching_time_h" not in given:
+        _warn_of_fixed_times(net, rows)
+
+
+def _warn_of_fixed_times(net: Any, rows: np.ndarray) -> None:
+    count = np.count_nonzero(~np.isnan(Cells(net).get("switch", "switching_time_h")[rows]))
+    if count:
+        message = f"{count} of these switches have a switching_time_h, which remote_controlled does not change."
+        warnings.warn(f"{message} Set it too, or empty it with switching_time_h=None.", stacklevel=3)
+
+
+def _positions(frame: pd.DataFrame, element: str, index: Any, problems: list[Problem]) -> np.ndarray:
+    if index is None:
+        return np.arange(len(frame))
+    if isinstance(index, pd.Series) and pd.api.types.is_bool_dtype(index):
+        index = index.index[index.fillna(False).to_numpy(bool)]
+    wanted = pd.Index(list(index) if pd.api.types.is_list_like(index) else [index])
+    if wanted.dtype == bool and len(wanted) == len(frame):
+        return np.flatnonzero(wanted)
+    rows = frame.index.get_indexer_for(wanted)
+    if (rows < 0).any():
+        missing = tuple(wanted[~wanted.isin(frame.index)].tolist())
+        problems.append(Problem(element, missing, "", "no such row", f"Use indices of net.{element}"))
+    return rows[rows >= 0]
+
+
+def _typed(cells: Cells, table: str, column: Column, fill: Any) -> Any:
+    """A column in its storage type. ``fill`` goes in its empty cells: an array like ``Cells.get``'s, or the default."""
+    values = cells.get(table, column.name)
+    if column.kind == "number":
+        return values if fill is None else np.where(np.isnan(values), fill, values)
+    if column.kind == "text":
+        return pd.array(np.array([*cells.text(table, column.name)[1], fill], object)[values], dtype=column.dtype)
+    if fill is not None:
+        values = np.where(values == EMPTY, fill if isinstance(fill, np.ndarray) else cells.filled(table, column.name), values)
+    words = {"flag": (False, True), "phases": tuple(map(phase_letters, range(8)))}.get(column.kind, column.choices)
+    return pd.array(np.array([*words, None], object)[values], dtype=column.dtype)

@@ -1,0 +1,86 @@
+"""Typical values for empty cells. Each names its source, or says that it is our assumption."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_reliability.data.cells import Cells
+
+LOW_VOLTAGE_KV = 1.0
+MEDIUM_VOLTAGE_KV = 52.0
+
+REMOTE_SWITCHING_H = 0.1
+MANUAL_SWITCHING_H = 1.0
+RECLOSE_TIME_S = 2.0
+ISLAND_TIME_H = 1.0
+REPAIR_STD_OVER_MEAN = 0.5  # as in Billinton & Wang (1998)
+FAULT_SHARES = (0.7, 0.2, 0.1)
+
+OURS = "our assumption"
+_RBTS = "RBTS, Allan et al. 1991"
+
+
+@dataclass(frozen=True)
+class Typical:
+    """Failure data for the elements of ``table`` up to a voltage. A line's rate is per km."""
+
+    table: str
+    what: str
+    failure_rate: float
+    repair_time_h: float
+    source: str
+    up_to_kv: float = np.inf
+    cable: bool | None = None
+
+
+TYPICAL = (
+    Typical("line", "cable up to 1 kV", 0.04, 6.0, OURS, LOW_VOLTAGE_KV, cable=True),
+    Typical("line", "overhead line up to 1 kV", 0.1, 4.0, OURS, LOW_VOLTAGE_KV, cable=False),
+    Typical("line", "cable up to 52 kV", 0.04, 30.0, f"{_RBTS}, 11 kV cable", MEDIUM_VOLTAGE_KV, cable=True),
+    Typical("line", "overhead line up to 25 kV", 0.065, 5.0, f"{_RBTS}, 11 kV line", 25.0, cable=False),
+    Typical("line", "overhead line up to 52 kV", 0.046, 8.0, f"{_RBTS}, 33 kV line", MEDIUM_VOLTAGE_KV, cable=False),
+    Typical("line", "cable above 52 kV", 0.005, 100.0, OURS, cable=True),
+    Typical("line", "overhead line above 52 kV", 0.005, 10.0, OURS, cable=False),
+    Typical("trafo", "transformer up to 52 kV", 0.015, 10.0, f"{_RBTS}, replaced by a spare", MEDIUM_VOLTAGE_KV),
+    Typical("trafo", "transformer above 52 kV", 0.015, 24.0, OURS),
+    Typical("trafo3w", "three-winding transformer up to 52 kV", 0.015, 10.0, OURS, MEDIUM_VOLTAGE_KV),
+    Typical("trafo3w", "three-winding transformer above 52 kV", 0.015, 24.0, OURS),
+    Typical("bus", "bus", 0.0, 4.0, OURS),
+    Typical("switch", "switch", 0.0, 4.0, OURS),
+    Typical("impedance", "impedance", 0.0, 10.0, OURS),
+    Typical("ext_grid", "external grid", 0.0, 2.0, OURS),
+    Typical("gen", "generator", 0.0, 24.0, OURS),
+    Typical("sgen", "static generator", 0.0, 24.0, OURS),
+    Typical("storage", "storage", 0.0, 24.0, OURS),
+)
+FAILURE_RATES = np.array([typical.failure_rate for typical in TYPICAL])
+REPAIR_TIMES_H = np.array([typical.repair_time_h for typical in TYPICAL])
+
+_VOLTAGE_FROM = {"line": "from_bus", "trafo": "hv_bus", "trafo3w": "hv_bus"}
+_CABLE_TYPES = ("cs", "cable")
+
+
+def typical_entry(cells: Cells, table: str) -> np.ndarray:
+    """For each row of ``table``, the first entry of ``TYPICAL`` that fits it. A line of no known type is overhead."""
+    entry = np.zeros(cells.size(table), np.int64)
+    if not len(entry):
+        return entry
+    voltage_kv, cable = np.zeros(len(entry)), np.zeros(len(entry), bool)
+    if table in _VOLTAGE_FROM:
+        voltage_kv = cells.number("bus", "vn_kv")[cells.position(table, _VOLTAGE_FROM[table])]
+    if table == "line":
+        voltage_kv = np.maximum(voltage_kv, cells.number("bus", "vn_kv")[cells.position(table, "to_bus")])
+        cable = _is_cable(cells)
+    for number, typical in reversed(list(enumerate(TYPICAL))):
+        if typical.table == table:
+            entry[(voltage_kv <= typical.up_to_kv) & (cable == bool(typical.cable))] = number
+    return entry
+
+
+def _is_cable(cells: Cells) -> np.ndarray:
+    own = cells.decode("line", "type", lambda text: text in _CABLE_TYPES)
+    if (own >= 0).all():
+        return own == 1
+    library = cells.net.get("std_types", {}).get("line", {})
+    cables = {str(name).lower() for name, data in library.items() if data.get("type") in _CABLE_TYPES}
+    return np.where(own >= 0, own, cells.decode("line", "std_type", lambda text: text in cables)) == 1

@@ -1,0 +1,41 @@
+"""Depth 1: each fault alone, the classical sums of λ and λr."""
+
+import numpy as np
+
+from pp_reliability._jit import kernel
+from pp_reliability.network.model import Model
+from pp_reliability.options import Options
+from pp_reliability.outage.single import SingleFaults
+from pp_reliability.results.totals import BY_REPAIR, BY_SWITCHING, OUTAGE, Totals, add_up
+
+
+def classical_outages(model: Model, options: Options, singles: SingleFaults) -> np.ndarray:
+    return _outages(model.modes, model.grid.place, singles.chances, singles.first_chance, options.momentary_h)
+
+
+def classical_totals(model: Model, options: Options, singles: SingleFaults) -> Totals:
+    return add_up(model, options, classical_outages(model, options, singles))
+
+
+@kernel
+def _outages(
+    modes: np.ndarray, places: np.ndarray, chances: np.ndarray, first_chance: np.ndarray, momentary_h: float
+) -> np.ndarray:
+    count = 0
+    for mode in modes:
+        count += first_chance[mode.place + 1] - first_chance[mode.place]
+    outages, count = np.zeros(count, OUTAGE), 0
+    for m in range(len(modes)):
+        mode = modes[m]
+        for chance in chances[first_chance[mode.place] : first_chance[mode.place + 1]]:
+            outage = outages[count]
+            count += 1
+            switched = places[mode.place].temporary or chance.wait_h < mode.repair_h
+            outage.mode, outage.lo, outage.hi = m, chance.lo, chance.hi
+            outage.ended_by, outage.duration_h = (BY_SWITCHING, chance.wait_h) if switched else (BY_REPAIR, mode.repair_h)
+            outage.priced = mode.rate_per_year * chance.probability
+            if outage.duration_h <= momentary_h:
+                outage.momentary, outage.momentary_h = outage.priced, outage.priced * outage.duration_h
+            else:
+                outage.count, outage.hours = outage.priced, outage.priced * outage.duration_h
+    return outages

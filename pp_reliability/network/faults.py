@@ -1,0 +1,79 @@
+"""The ways in which a grid can fail."""
+
+import numpy as np
+
+from pp_reliability._jit import record
+from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.cells import ALL_PHASES, Cells
+from pp_reliability.data.columns import FAILING_TABLES
+from pp_reliability.data.failures import note_typical_values, read_failure_data
+from pp_reliability.data.laws import FIXED, LAW
+from pp_reliability.network.graph import Graph
+from pp_reliability.network.grid import NO_EDGE, PLACE
+from pp_reliability.network.wiring import Wiring
+
+# A failing element: a position in FAILING_TABLES, and its row's position and label.
+COMPONENT = record(table=int, row=int, label=int)
+
+# A mode is the permanent or the temporary fault of one component. A temporary one takes no time to repair.
+MODE = record(component=int, place=int, rate_per_year=float, repair_h=float, law=LAW)
+
+
+def find_faults(cells: Cells, wiring: Wiring, graph: Graph, notes: Assumptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The failing components, their modes, and the distinct places of those. Modes at one place act alike."""
+    components, modes, places = [np.zeros(0, COMPONENT)], [np.zeros(0, MODE)], [np.zeros(0, PLACE)]
+    for code, table in enumerate(FAILING_TABLES):
+        if not cells.size(table):
+            continue
+        data = read_failure_data(cells, table)
+        rates = (data.permanent_rate * data.extent, data.temporary_rate * data.extent)
+        if not (rates[0].any() or rates[1].any()):
+            continue
+        place, energised = _locate(cells, wiring, graph, table)
+        note_typical_values(cells, table, data, energised & (rates[0] > 0), notes)
+        rows = np.flatnonzero(energised & (rates[0] + rates[1] > 0))
+        first = sum(map(len, components))
+        component = np.zeros(len(rows), COMPONENT)
+        component["table"], component["row"], component["label"] = code, rows, cells.frame(table).index.to_numpy()[rows]
+        components.append(component)
+        for temporary, rate in enumerate(rates):
+            own = np.flatnonzero(rate[rows] > 0)
+            mode = np.zeros(len(own), MODE)
+            mode["component"], mode["rate_per_year"] = first + own, rate[rows[own]]
+            if temporary:
+                mode["law"] = (FIXED, 1.0, 1.0)
+            else:
+                mode["repair_h"], mode["law"] = data.repair_time_h[rows[own]], data.law.take(rows[own])
+            modes.append(mode)
+            places.append(place.take(rows[own]))
+            places[-1]["temporary"] = temporary
+    mode, place = joined(modes), joined(places)
+    spot = np.where(place["edge"] == NO_EDGE, place["a"], len(graph.node) + place["edge"])
+    _, distinct, mode["place"] = np.unique(
+        (spot * 8 + place["phases"]) * 2 + place["temporary"], return_index=True, return_inverse=True
+    )
+    return joined(components), mode, place.take(distinct)
+
+
+def joined(arrays: list[np.ndarray]) -> np.ndarray:
+    """Concatenate records. NumPy's own function would strip the dtype of its attributes, and copy field by field."""
+    raw = np.dtype((np.void, arrays[0].dtype.itemsize))
+    return np.concatenate([array.view(raw) for array in arrays]).view(arrays[0].dtype)
+
+
+def _locate(cells: Cells, wiring: Wiring, graph: Graph, table: str) -> tuple[np.ndarray, np.ndarray]:
+    """The place of a fault on each row, and whether the row is energised. A unit that is no source has no place."""
+    place = np.zeros(cells.size(table), PLACE)
+    place["edge"], place["phases"] = NO_EDGE, cells.filled("line", "phases") if table == "line" else ALL_PHASES
+    supplied = graph.node["supplied"]
+    if table == "switch":
+        place["edge"] = graph.device_edge[: len(place)]
+        place["a"], place["b"] = graph.edge["a"][place["edge"]], graph.edge["b"][place["edge"]]
+        return place, wiring.switch_present & wiring.switch_closed & supplied[place["a"]]
+    if table in wiring.first_vertex:
+        place["a"] = place["b"] = graph.vertex_node[wiring.first_vertex[table] + np.arange(len(place))]
+        return place, supplied[place["a"]]
+    if table in wiring.sources:
+        first = 0 if table == "ext_grid" else len(wiring.sources["ext_grid"])
+        place["edge"][wiring.sources[table]] = graph.source_edge[first : first + len(wiring.sources[table])]
+    return place, cells.flag(table, "in_service") & supplied[graph.vertex_node[cells.position(table, "bus")]]

@@ -1,0 +1,118 @@
+"""From a net to the model that every method works on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability.data import typical
+from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.cells import ALL_PHASES, Cells
+from pp_reliability.data.checks import check_tables, require_net
+from pp_reliability.data.columns import LOAD_TABLES
+from pp_reliability.data.damage import DamageFunctions
+from pp_reliability.data.demand import read_demand
+from pp_reliability.data.profiles import ProfileLibrary
+from pp_reliability.errors import Problem
+from pp_reliability.network import phases, remarks
+from pp_reliability.network.faults import find_faults
+from pp_reliability.network.feeders import find_feeders
+from pp_reliability.network.graph import Graph, build_graph
+from pp_reliability.network.grid import Grid
+from pp_reliability.network.protection import find_devices
+from pp_reliability.network.wiring import Wiring, read_wiring
+from pp_reliability.options import Options
+
+
+@dataclass
+class Model:
+    """All that a study needs, in arrays. It holds no reference to the net, so later edits cannot reach it."""
+
+    grid: Grid
+    parts: np.ndarray  # demand.PART, in the order of Grid.first_part
+    components: np.ndarray  # faults.COMPONENT
+    modes: np.ndarray  # faults.MODE
+    sectors: list[str]
+    profiles: dict[str, np.ndarray]
+    damage: DamageFunctions
+    feeders: list[str]
+    part_feeder: np.ndarray
+    load_index: dict[str, pd.Index]
+    notes: Assumptions
+    # Where the net's elements lie in the grid, for whatever maps an outcome back to them.
+    wiring: Wiring
+    devices: np.ndarray
+    graph: Graph
+
+
+def build_model(net: Any, options: Options, notes: Assumptions | None = None) -> Model:
+    """Check the net and convert it. Raises ``ReliabilityDataError`` with every problem that it finds."""
+    require_net(net)
+    cells, notes = Cells(net), Assumptions() if notes is None else notes
+    check_tables(cells, notes)
+    demand = read_demand(cells, ProfileLibrary(net, options.profiles), options.damage, notes)
+    wiring = read_wiring(cells)
+    devices = find_devices(cells, wiring, options.assume_protection, notes)
+    graph = build_graph(wiring, devices)
+    components, modes, places = find_faults(cells, wiring, graph, notes)
+
+    parts = demand.parts
+    parts = parts[demand.in_service[parts["row"]] & graph.node["supplied"][graph.vertex_node[parts["bus"]]]]
+    if not parts["customers"].sum() > 0:
+        problem = "no customer is supplied in the normal state"
+        cells.problems.append(Problem("load", (), "", problem, "Add a load with customers, in service and joined to a source"))
+    elif options.model == "three_phase":
+        phases.trace_phases(cells, wiring, graph, parts)
+    cells.raise_problems()
+    grid, parts = _assemble(graph, parts, places, options, notes)
+
+    remarks.note_loads(cells, demand, np.bincount(parts["row"], minlength=len(demand.in_service)) > 0, notes)
+    remarks.note_lines(cells, graph, notes)
+    if places["temporary"].any():
+        remarks.note_reclosers(cells, devices, notes)
+    if options.damage_functions is None:
+        text = "costs are in $, by the damage functions of Billinton & Wang, from Canadian surveys published in 1998"
+        notes.note(text, "Pass your own as damage_functions")
+    bus_feeder, feeders = find_feeders(cells, wiring, graph)
+    return Model(
+        grid=grid,
+        parts=parts,
+        components=components,
+        modes=modes,
+        sectors=demand.sectors,
+        profiles=demand.profiles,
+        damage=options.damage,
+        feeders=feeders,
+        part_feeder=bus_feeder[parts["bus"]],
+        load_index={table: cells.frame(table).index.copy() for table in LOAD_TABLES},
+        notes=notes,
+        wiring=wiring,
+        devices=devices,
+        graph=graph,
+    )
+
+
+def _assemble(
+    graph: Graph, parts: np.ndarray, places: np.ndarray, options: Options, notes: Assumptions
+) -> tuple[Grid, np.ndarray]:
+    """The grid, and the parts in its order. Where phases can make no difference, it is a single-line grid."""
+    part_node = graph.vertex_node[parts["bus"]]
+    group, group_needs = np.zeros(len(parts), np.int64), np.full((graph.node["tier"].max() + 1, 1), ALL_PHASES)
+    odds = np.zeros((8, 8))
+    odds[:, ALL_PHASES] = 1.0
+    three_phase = False
+    if options.model == "three_phase":
+        group, group_needs = phases.phase_groups(graph.node, part_node, parts["phases"])
+        three_phase = bool((graph.edge["single_pole"] & graph.edge["protective"]).any() and (group_needs != ALL_PHASES).any())
+        if three_phase:
+            odds = phases.phase_odds(options.fault_shares or typical.FAULT_SHARES)
+        if options.fault_shares is None:
+            text = f"faults involve one, two and three phases in the shares {typical.FAULT_SHARES} ({typical.OURS})"
+            notes.note(text, "Pass fault_shares", "typical value")
+
+    key = group * len(graph.node) + part_node
+    before = np.cumsum(np.bincount(key + 1, minlength=group_needs.shape[1] * len(graph.node)))
+    first_part = before.reshape(-1, len(graph.node))
+    grid = Grid(graph.node, graph.edge, graph.chords, graph.barrier, first_part, group_needs, places, odds, three_phase)
+    return grid, parts.take(np.argsort(key, kind="stable"))

@@ -1,0 +1,70 @@
+"""What the three-phase model needs to know: which phases reach each bus, and which each load depends on."""
+
+import numpy as np
+
+from pp_reliability.data.cells import ALL_PHASES, EMPTY, Cells, phase_letters
+from pp_reliability.data.columns import LOAD_TABLES, TRAFO_TABLES
+from pp_reliability.data.demand import table_rows
+from pp_reliability.network.graph import Graph
+from pp_reliability.network.wiring import Wiring, components
+
+
+def phase_odds(fault_shares: tuple[float, float, float]) -> np.ndarray:
+    """``Grid.phase_odds``. A fault of more phases than an element has takes all that it has."""
+    odds = np.zeros((8, 8))
+    for own in range(1, 8):
+        for count, share in enumerate(fault_shares, start=1):
+            subsets = [mask for mask in range(8) if mask & own == mask and mask.bit_count() == min(count, own.bit_count())]
+            odds[own, subsets] += share / len(subsets)
+    return odds
+
+
+def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) -> None:
+    """Give each transformer the phases that reach it, and complain of ``parts`` on a phase that does not reach them."""
+    graph.node["needs"] = ALL_PHASES
+    line_phases = cells.filled("line", "phases")
+    if (line_phases == ALL_PHASES).all():
+        return
+    carries = np.where(graph.terminal_closed, ALL_PHASES, 0)
+    carries[wiring.terminals["line"]] &= line_phases
+    fed_buses, feeding = [wiring.source_bus], []
+    for table in TRAFO_TABLES:
+        ends = wiring.terminals[table]
+        depth = np.where(graph.terminal_closed[ends], graph.node["depth"][graph.vertex_node[wiring.terminal_bus[ends]]], np.inf)
+        is_feeding = np.arange(len(ends))[:, None] == depth.argmin(axis=0)
+        fed_buses.append(wiring.terminal_bus[ends[~is_feeding & graph.terminal_closed[ends]]])
+        feeding.append(ends[is_feeding & graph.terminal_closed[ends]])
+        carries[ends] = 0
+    couplers = wiring.switch_present & wiring.switch_closed & (wiring.switch_other_bus != EMPTY)
+    reach = np.zeros(wiring.vertex_count, np.int64)
+    for phase in (1, 2, 4):
+        area = components(
+            wiring.vertex_count,
+            np.concatenate([wiring.terminal_bus[carries & phase > 0], wiring.switch_bus[couplers]]),
+            np.concatenate([wiring.terminal_vertex[carries & phase > 0], wiring.switch_other_bus[couplers]]),
+        )
+        reach[np.isin(area, area[np.concatenate(fed_buses)])] |= phase
+    terminal = np.concatenate(feeding)
+    at_trafo = reach[wiring.terminal_bus[terminal]]
+    graph.node["needs"][graph.vertex_node[wiring.terminal_vertex[terminal]]] = np.where(at_trafo, at_trafo, ALL_PHASES)
+
+    missing = np.zeros(sum(cells.size(table) for table in LOAD_TABLES), np.int64)
+    missing[parts["row"]] = parts["phases"] & ~reach[parts["bus"]]
+    for table in LOAD_TABLES:
+        own = missing[table_rows(cells, table)]
+        for mask in np.unique(own[own > 0]):
+            problem = f"needs phase {phase_letters(mask)}, which does not reach its bus"
+            remedy = "Correct the load's phases, or `phases` of the lines that feed it"
+            cells.complain(table, own == mask, "phase" if table == "load" else "", problem, remedy)
+
+
+def phase_groups(node: np.ndarray, part_node: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each part's group, and ``Grid.group_needs``. Above its own tier, a load needs what its transformer needs."""
+    needs = np.tile(phases, (node["tier"].max() + 1, 1))
+    trafo = node["trafo"][part_node]
+    while trafo.any():
+        behind = np.flatnonzero(trafo)
+        needs[node["tier"][trafo[behind]] - 1, behind] = node["needs"][trafo[behind]]
+        trafo = node["trafo"][node["parent"][trafo]]
+    group_needs, group = np.unique(needs, axis=1, return_inverse=True)
+    return group.ravel(), np.ascontiguousarray(group_needs)

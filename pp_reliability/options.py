@@ -1,0 +1,178 @@
+"""The options of a study, checked in one place for every function that takes them."""
+
+import difflib
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pp_reliability.data.columns import DISTRIBUTIONS
+from pp_reliability.data.damage import DamageFunctions, Points
+from pp_reliability.data.laws import make_laws
+from pp_reliability.data.profiles import Profiles
+from pp_reliability.errors import ReliabilityDataError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_CHOICES = {
+    "method": ("enumeration", "simulation"),
+    "model": ("single_line", "three_phase"),
+    "cost_durations": ("mean", "distribution"),
+    "switching_distribution": DISTRIBUTIONS,
+    "sampler": ("transition", "duration"),
+}
+_COUNTS = ("depth", "years", "min_years", "max_years", "horizon_years", "max_combinations", "workers")
+_POSITIVE = ("tolerance", "switching_std_over_mean")
+_NOT_NEGATIVE = ("momentary_threshold_min", "mttf_volatility")
+_FLAGS = ("assume_protection", "strict", "progress")
+_SIMULATION_ONLY = (
+    "years", "tolerance", "min_years", "max_years", "seed", "sampler", "mttf_drift", "mttf_volatility", "horizon_years",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See ``evaluate``. None leaves the choice to the method."""
+
+    method: str = "enumeration"
+    depth: int | None = None
+    model: str = "single_line"
+    fault_shares: tuple[float, float, float] | None = None
+    assume_protection: bool = True
+    strict: bool = False
+    momentary_threshold_min: float = 5.0
+    damage_functions: DamageFunctions | Points | None = None
+    cost_durations: str | None = None
+    profiles: Profiles | None = None
+    switching_distribution: str = "fixed"
+    switching_std_over_mean: float | None = None
+    max_combinations: int | None = None
+    years: int | None = None
+    tolerance: float | None = None
+    min_years: int | None = None
+    max_years: int | None = None
+    seed: int | None = None
+    sampler: str | None = None
+    mttf_drift: float | None = None
+    mttf_volatility: float | None = None
+    horizon_years: int | None = None
+    workers: int = 1
+    progress: bool | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Options":
+        """Like the constructor, with a hint for a misspelt name."""
+        known = [field.name for field in fields(cls)]
+        for name in options:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
+                raise TypeError(f"Unknown option {name!r}. {hint}")
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        complaints = [text for field in fields(self) if (text := self._check_value(field.name, field.default))]
+        complaints = complaints or self._check_combination()
+        if complaints:
+            raise ReliabilityDataError(" ".join(complaints))
+
+    @cached_property
+    def damage(self) -> DamageFunctions:
+        given = self.damage_functions
+        if given is None:
+            return DamageFunctions.default()
+        return given if isinstance(given, DamageFunctions) else DamageFunctions(given)
+
+    @cached_property
+    def switching_law(self) -> np.ndarray:
+        """One law. A fault draws one factor from it for all its switching times."""
+        kind = np.array([DISTRIBUTIONS.index(self.switching_distribution)])
+        return make_laws(kind, np.array([self.switching_std_over_mean or 0.0]))
+
+    @property
+    def momentary_h(self) -> float:
+        """The threshold, with a hair of room for a time that was rounded on its way from minutes to hours."""
+        return self.momentary_threshold_min / 60 * (1 + 1e-9)
+
+    def _check_value(self, name: str, default: Any) -> str:
+        value = getattr(self, name)
+        if value is None and default is None:
+            return ""
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+        wanted = ""
+        if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
+            wanted = " or ".join(map(repr, _CHOICES[name]))
+        elif name in _COUNTS or name == "seed":
+            least = 0 if name == "seed" else 1
+            if is_number and value == int(value) and value >= least:
+                object.__setattr__(self, name, int(value))
+            else:
+                wanted = f"a whole number of {least} or more"
+        elif name in _POSITIVE and not (is_number and value > 0):
+            wanted = "a number above 0"
+        elif name in _NOT_NEGATIVE and not (is_number and value >= 0):
+            wanted = "a number of 0 or more"
+        elif name == "mttf_drift" and not is_number:
+            wanted = "a number"
+        elif name in _FLAGS and not isinstance(value, bool | np.bool_):
+            wanted = "True or False"
+        elif name == "profiles" and not hasattr(value, "keys"):
+            wanted = "a DataFrame or a dict with one series for each profile's name"
+        elif name == "fault_shares":
+            wanted = self._check_shares(value)
+        return wanted and f"{name}={value!r} cannot be used: give {wanted}."
+
+    def _check_shares(self, value: Any) -> str:
+        try:
+            shares = np.array(value, float)
+        except (TypeError, ValueError):
+            shares = np.zeros(0)
+        if shares.shape != (3,) or not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-6:
+            return "the shares of one-, two- and three-phase faults: three numbers of 0 or more that sum to 1"
+        object.__setattr__(self, "fault_shares", tuple((shares / shares.sum()).tolist()))
+        return ""
+
+    def _check_combination(self) -> list[str]:
+        def given(*names: str) -> list[str]:
+            return [name for name in names if getattr(self, name) is not None]
+
+        simulated = self.method == "simulation"
+        shaped = self.switching_distribution in ("lognormal", "weibull")
+        uncertain = bool(self.mttf_drift or self.mttf_volatility)
+        rules = (
+            (not simulated and given(*_SIMULATION_ONLY),
+             f"Enumeration cannot honour {', '.join(given(*_SIMULATION_ONLY))}: pass method='simulation'."),
+            (simulated and given("max_combinations"), "max_combinations limits enumeration, not the simulation."),
+            (simulated and self.cost_durations == "mean",
+             "The simulation prices each interruption at its drawn length, so it cannot honour cost_durations='mean'."),
+            (self.model == "single_line" and given("fault_shares"), "fault_shares needs model='three_phase'."),
+            (self.years and given("tolerance", "min_years", "max_years"),
+             "Give either years, or tolerance with min_years and max_years as its bounds."),
+            (1 in (self.years, self.max_years), "A simulation needs 2 years or more for its standard errors."),
+            (self.min_years and self.max_years and self.min_years > self.max_years, "min_years is above max_years."),
+            (shaped != bool(given("switching_std_over_mean")),
+             "switching_std_over_mean goes with switching_distribution='lognormal' or 'weibull', which need it."),
+            (uncertain and self.sampler == "transition",
+             "Transition sampling needs constant rates: use sampler='duration' with mttf_drift or mttf_volatility."),
+            (given("horizon_years") and not given("mttf_drift", "mttf_volatility"),
+             "horizon_years goes with mttf_drift or mttf_volatility."),
+        )  # fmt: skip
+        return [text for broken, text in rules if broken]
+
+
+def takes_options(function: F) -> F:
+    """Show the options in place of ``**options`` in a function's signature, for ``help`` and completion."""
+    signature = inspect.signature(function)
+    own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+    added = [
+        inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for field in fields(Options)
+        if field.name not in signature.parameters
+    ]
+    function.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    return function

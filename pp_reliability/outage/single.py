@@ -1,0 +1,102 @@
+"""Every outcome of each fault alone, with its probability."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reliability._jit import kernel, record, step, with_room
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.rule import HIT, outcome
+from pp_reliability.outage.variants import (
+    FAILS,
+    LEAST_PROBABILITY,
+    MOST_BRANCHES,
+    UNDECIDED,
+    VARIANT,
+    WORKS,
+    chance_to_work,
+    decision_on,
+    extend_variant,
+    start_variant,
+)
+
+# With this probability, a fault interrupts the parts lo..hi until wait_h or the repair, whichever comes first.
+CHANCE = record(lo=int, hi=int, wait_h=float, probability=float)
+
+_ALL_AREAS = -1
+
+
+class SingleFaults(NamedTuple):
+    """Holds for any rates and repair times."""
+
+    chances: np.ndarray
+    first_chance: np.ndarray  # by place, with one more at the end
+    neglected: np.ndarray  # by place: the probability of the branches that were not followed
+
+
+def single_faults(grid: Grid) -> SingleFaults:
+    return SingleFaults(*_explore(grid))
+
+
+@kernel
+def _explore(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow each place's branches, the likeliest first.
+
+    A branch assumes that its undecided marks work. Each mark that its outcome rests on splits off a branch in which
+    that mark is the first to fail. A branch split off in one area speaks for that area alone.
+    """
+    chances, count = np.empty(4 * len(grid.place) + 4, CHANCE), 0
+    first_chance, neglected = np.zeros(len(grid.place) + 1, np.int64), np.zeros(len(grid.place))
+    variants, faults = np.empty(64, VARIANT), np.zeros(1, np.int64)
+    pending = [(0.0, 0, 0)][:0]
+    left_in_area, variant_of_area = np.zeros(len(grid.node)), np.zeros(len(grid.node), np.int64)
+    for place in range(len(grid.place)):
+        used = branches = 0
+        for phases in range(1, 8):
+            if grid.phase_odds[grid.place[place].phases, phases] > 0.0:
+                start_variant(variants, used, place, phases, np.inf)
+                heapq.heappush(pending, (-grid.phase_odds[grid.place[place].phases, phases], used, _ALL_AREAS))
+                used += 1
+        most = MOST_BRANCHES * used
+        while len(pending):
+            minus_probability, faults[0], focus = heapq.heappop(pending)
+            found, consulted = outcome(grid, variants, faults)
+            variants = with_room(variants, used + 2 * len(consulted))
+            # Marks of area 0 come first. An area starts from what is left after those.
+            left_in_area[0], variant_of_area[0] = -minus_probability, faults[0]
+            for _, _, area in consulted:
+                variant_of_area[area] = -1 if area else faults[0]
+            for effect in found:
+                variant_of_area[effect.area] = -1 if effect.area else faults[0]
+            for _, mark, area in consulted:
+                _enter(left_in_area, variant_of_area, area)
+                parent = variant_of_area[area]
+                if focus not in (_ALL_AREAS, area) or decision_on(variants, parent, mark) != UNDECIDED:
+                    continue
+                failing = left_in_area[area] * (1.0 - chance_to_work(grid, mark))
+                if failing < LEAST_PROBABILITY or branches >= most:
+                    neglected[place] += failing
+                else:
+                    extend_variant(variants, used, parent, mark, FAILS)
+                    heapq.heappush(pending, (-failing, used, area if area else _ALL_AREAS))
+                    left_in_area[area] -= failing
+                    used, branches = used + 1, branches + 1
+                extend_variant(variants, used, parent, mark, WORKS)
+                variant_of_area[area], used = used, used + 1
+            chances = with_room(chances, count + len(found))
+            for effect in found:
+                _enter(left_in_area, variant_of_area, effect.area)
+                if effect.fate == HIT and focus in (_ALL_AREAS, effect.area) and left_in_area[effect.area] > 0.0:
+                    new = chances[count]
+                    new.lo, new.hi, new.wait_h = effect.lo, effect.hi, effect.wait_h
+                    new.probability = left_in_area[effect.area]
+                    count += 1
+        first_chance[place + 1] = count
+    return chances[:count], first_chance, neglected
+
+
+@step
+def _enter(left_in_area: np.ndarray, variant_of_area: np.ndarray, area: int) -> None:
+    if variant_of_area[area] < 0:
+        left_in_area[area], variant_of_area[area] = left_in_area[0], variant_of_area[0]

@@ -1,0 +1,271 @@
+"""Reduces the grid to the few nodes that decide what some faults do.
+
+Only the subtrees under the devices that will trip can lose supply; everything else is merged into node 0. Within
+them, a subtree without a chord shares the fate of the node that it hangs on, and so does a stretch of path on which
+neither the fault nor the dead zone can stop. What remains has a size that depends on the chords nearby, not on the grid.
+"""
+
+import numpy as np
+
+from pp_reliability._jit import record, sorted_unique, step
+from pp_reliability.network.grid import BY_PROTECTION, BY_TIME, NO_EDGE, Grid
+from pp_reliability.network.tree import common_ancestor, holds, topmost_below
+from pp_reliability.outage.variants import FAILS, NO_MARK, decision_on, trip_mark
+
+NO_LINK = -1
+
+# A spot stands for its node's subtree, less the subtrees of the spots below it.
+SPOT = record(
+    node=int,
+    above=int,
+    first_link=int,
+    # Working space of flood().
+    value=float,
+    toll=float,
+    via=int,
+    next_queued=int,
+    queued=bool,
+    # The fate of the spot, filled in by the rule.
+    dead=bool,  # in the dead zone of an earlier fault
+    dark=bool,  # left without supply by earlier faults
+    faulted=bool,  # reached by the fault before the devices opened
+    interrupted=bool,
+    keeps_phases=bool,  # still has the phases that are not faulted
+    keeps_all=bool,  # behind a transformer that needs none of the faulted phases
+    area=int,
+    free_h=float,  # when it leaves the dead zone
+    back_h=float,  # when it has supply again
+)
+
+LINK = record(
+    a=int,
+    b=int,
+    edge=int,
+    next_at_a=int,
+    next_at_b=int,
+    toll=float,
+    closed=bool,
+    broken=bool,  # a failed switch or source
+    passed=bool,  # a protective device that let the fault through
+    tripped=bool,
+)
+
+
+@step
+def skeleton(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spots, in preorder, and the links between them, in the normal state."""
+    tops = scope(grid, variants, faults)
+    keys = _key_nodes(grid, variants, faults, tops)
+    _add_stopping_points(grid, keys, grid.place[variants[faults[-1]].place].temporary)
+    return build_skeleton(grid, sorted_unique(keys), tops)
+
+
+@step
+def scope(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> list[int]:
+    """The tops of the disjoint subtrees in which ``faults`` can cut supply. The rest keeps its normal path.
+
+    Each earlier fault can close ties, and so carry the next one a feeder further.
+    """
+    tops = [0][:0]
+    for fault in faults:
+        place = grid.place[variants[fault].place]
+        for v in (place.a, place.b, 0 if place.edge == NO_EDGE else grid.edge[place.edge].b):
+            _widen(grid, variants, faults, tops, v)
+    for hop in range(len(faults)):
+        grown, through_ties = True, hop > 0
+        while grown:
+            beyond = [0][:0]
+            for top in tops:
+                for chord in grid.chords[grid.node[top].first_chord : grid.node[grid.node[top].end].first_chord]:
+                    edge = grid.edge[chord]
+                    carries = (edge.closed or through_ties) and not _stops(grid, variants, faults, chord)
+                    for v in (edge.a, edge.b):
+                        if not holds(grid.node, top, v) and (carries or not grid.node[v].supplied):
+                            beyond.append(v)
+            grown = through_ties = False
+            for v in beyond:
+                grown |= _widen(grid, variants, faults, tops, v)
+    return sorted_unique(tops)
+
+
+@step
+def _stops(grid: Grid, variants: np.ndarray, faults: np.ndarray, edge: int) -> bool:
+    """Whether this edge is sure to stop each of the faults, given a source behind it."""
+    if not grid.edge[edge].protective:
+        return False
+    for fault in faults:
+        place = grid.place[variants[fault].place]
+        if (place.edge == edge and place.a != 0) or (place.temporary and grid.edge[edge].saved_by != NO_EDGE):
+            return False
+        if decision_on(variants, fault, trip_mark(edge)) == FAILS:
+            return False
+    return True
+
+
+@step
+def _within(node: np.ndarray, tops: list[int], v: int) -> bool:
+    for top in tops:  # noqa: SIM110 - Numba compiles no generator expressions
+        if holds(node, top, v):
+            return True
+    return False
+
+
+@step
+def _widen(grid: Grid, variants: np.ndarray, faults: np.ndarray, tops: list[int], v: int) -> bool:
+    """Add the subtree that a fault at ``v`` cuts off, unless ``tops`` hold it already."""
+    node = grid.node
+    if v == 0 or _within(node, tops, v):
+        return False
+    top = node[v].guard
+    while node[top].supplied and not _stops(grid, variants, faults, node[top].edge):
+        top = node[node[top].parent].guard
+    for i in range(len(tops) - 1, -1, -1):
+        if holds(node, top, tops[i]):
+            tops[i] = tops[-1]
+            tops.pop()
+    tops.append(top)
+    return True
+
+
+@step
+def _key_nodes(grid: Grid, variants: np.ndarray, faults: np.ndarray, tops: list[int]) -> list[int]:
+    """The tops, the faults, the ends of chords and of stuck devices, and the forks between all those; sorted."""
+    node, keys = grid.node, [0]
+    for top in tops:
+        keys.append(top)
+        for chord in grid.chords[node[top].first_chord : node[node[top].end].first_chord]:
+            for v in (grid.edge[chord].a, grid.edge[chord].b):
+                if holds(node, top, v):
+                    keys.append(v)
+    for fault in faults:
+        keys.append(grid.place[variants[fault].place].a)
+        keys.append(grid.place[variants[fault].place].b)
+        while variants[fault].mark != NO_MARK:
+            edge = variants[fault].mark // 2
+            if variants[fault].decision == FAILS and edge < len(grid.edge):
+                for v in (grid.edge[edge].a, grid.edge[edge].b):
+                    if _within(node, tops, v):
+                        keys.append(v)
+            fault = variants[fault].parent
+    sorted_unique(keys)
+    for i in range(2, len(keys)):
+        fork = common_ancestor(node, keys[i - 1], keys[i])
+        if fork != keys[i - 1] and _within(node, tops, fork):
+            keys.append(fork)
+    return sorted_unique(keys)
+
+
+@step
+def _add_stopping_points(grid: Grid, keys: list[int], temporary: bool) -> None:
+    """Add the nodes, on each path between two keys, at whose edge a fault or a dead zone from either end can stop."""
+    node, path = grid.node, [0]
+    for bottom in keys[1:]:
+        while not holds(node, path[-1], bottom):
+            path.pop()
+        top = path[-1]
+        path.append(bottom)
+        if top == 0 or node[bottom].parent == top:
+            continue
+        v = topmost_below(node, grid.barrier, BY_TIME, top, bottom, np.inf)
+        while v != 0:
+            keys.append(v)
+            v = topmost_below(node, grid.barrier, BY_TIME, v, bottom, grid.barrier[BY_TIME, v, 0])
+        v = node[bottom].quicker
+        while v > top:
+            keys.append(v)
+            v = node[v].quicker
+        v = topmost_below(node, grid.barrier, BY_PROTECTION, top, bottom, 1.0)
+        while v != 0:
+            keys.append(v)
+            saved = temporary and grid.edge[node[v].edge].saved_by != NO_EDGE
+            v = topmost_below(node, grid.barrier, BY_PROTECTION, v, bottom, 1.0) if saved else 0
+        v = node[bottom].guard if node[bottom].supplied else _guard_in_the_dark(grid, top, bottom)
+        while v > top:
+            keys.append(v)
+            saved = temporary and grid.edge[node[v].edge].saved_by != NO_EDGE
+            v = node[node[v].parent].guard if saved else 0
+        v = node[bottom].trafo if grid.three_phase else 0
+        while v > top:
+            keys.append(v)
+            v = node[node[v].parent].trafo
+
+
+@step
+def _guard_in_the_dark(grid: Grid, top: int, v: int) -> int:
+    while v > top and not grid.edge[grid.node[v].edge].protective:
+        v = grid.node[v].parent
+    return v
+
+
+@step
+def build_skeleton(grid: Grid, keys: list[int], tops: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Spots for the sorted ``keys``, which start with node 0 and include ``tops``, their chords' ends and their forks."""
+    node = grid.node
+    spots = np.zeros(len(keys), SPOT)
+    most = len(keys)
+    for top in tops:
+        most += node[node[top].end].first_chord - node[top].first_chord
+    links, count = np.zeros(most, LINK), 0
+    for i in range(len(keys)):
+        spots[i].node, spots[i].first_link = keys[i], NO_LINK
+    for i in range(1, len(keys)):
+        above = i - 1
+        while not holds(node, keys[above], keys[i]):
+            above = spots[above].above
+        spots[i].above = above
+        if node[keys[i]].edge != NO_EDGE:
+            _join(grid, spots, links, count, above, i, node[keys[i]].edge)
+            count += 1
+        for chord in grid.chords[node[keys[i]].first_chord : node[keys[i] + 1].first_chord]:
+            other = spot_of(spots, grid.edge[chord].a + grid.edge[chord].b - keys[i])
+            if other < i:
+                _join(grid, spots, links, count, other, i, chord)
+                count += 1
+    return spots, links[:count]
+
+
+@step
+def _join(grid: Grid, spots: np.ndarray, links: np.ndarray, at: int, a: int, b: int, edge: int) -> None:
+    link = links[at]
+    link.a, link.b, link.edge, link.closed = a, b, edge, grid.edge[edge].closed
+    link.next_at_a, link.next_at_b = spots[a].first_link, spots[b].first_link
+    spots[a].first_link = spots[b].first_link = at
+
+
+@step
+def spot_of(spots: np.ndarray, v: int) -> int:
+    """The spot of a key node. Any other node counts as spot 0."""
+    low, high = 0, len(spots)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if spots[middle].node <= v else (low, middle)
+    return low if spots[low].node == v else 0
+
+
+@step
+def flood(spots: np.ndarray, links: np.ndarray) -> None:
+    """Lower each spot's ``value`` to the least, over all paths to it, of the highest thing on the path: the value that
+    it starts with, or the toll of a link or spot that it enters. ``via`` is the last link of that path.
+
+    With tolls of 0 and infinity this is a search; with times it gives the earliest moment at which a path is open.
+    """
+    first = last = -1
+    for i in range(len(spots) - 1, -1, -1):
+        spots[i].via, spots[i].queued = NO_LINK, spots[i].value < np.inf
+        if spots[i].queued:
+            spots[i].next_queued, first, last = first, i, max(last, i)
+    while first >= 0:
+        here = first
+        at = spots[here].first_link
+        while at != NO_LINK:
+            link = links[at]
+            there = link.a + link.b - here
+            value = max(spots[here].value, max(link.toll, spots[there].toll))
+            if value < spots[there].value:
+                spots[there].value, spots[there].via = value, at
+                if not spots[there].queued:
+                    spots[there].queued, spots[there].next_queued = True, -1
+                    spots[last].next_queued = there
+                    last = there
+            at = link.next_at_a if link.a == here else link.next_at_b
+        spots[here].queued, first = False, spots[here].next_queued

@@ -1,0 +1,123 @@
+"""After the trip: the dead zone shrinks as switches can be operated, and supply returns along whatever path opens."""
+
+import numpy as np
+
+from pp_reliability._jit import Record, step
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.skeleton import NO_LINK, flood
+from pp_reliability.outage.trip import Consulted, find_live, start_at_fault
+from pp_reliability.outage.variants import FAILS, decision_on, transfer_mark
+
+
+@step
+def isolate(grid: Grid, spots: np.ndarray, links: np.ndarray, place: Record) -> None:
+    """Set each spot's ``free_h``: the first time at which a switch can cut every closed path from the fault to it."""
+    if place.temporary:
+        for spot in spots:
+            spot.free_h = 0.0
+        return
+    # On one path the quickest switch counts, and of all paths the slowest: a flood of negated times.
+    start_at_fault(spots, place, -np.inf)
+    for link in links:
+        link.toll = np.inf if not link.closed else -np.inf if link.broken else -grid.edge[link.edge].time_h
+    flood(spots, links)
+    for spot in spots:
+        spot.free_h = max(0.0, -spot.value)
+
+
+@step
+def restore(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int) -> None:
+    """Set each spot's ``back_h``: the first time at which a path outside the dead zone joins it to a source."""
+    for spot in spots:
+        spot.value, spot.toll = np.inf if spot.interrupted else 0.0, np.inf if spot.dark else spot.free_h
+    for link in links:
+        link.toll = closing_time_h(grid, link, variants, fault)
+    flood(spots, links)
+    for spot in spots:
+        spot.back_h = spot.value
+
+
+@step
+def closing_time_h(grid: Grid, link: Record, variants: np.ndarray, fault: int) -> float:
+    """When the link can carry supply."""
+    edge = grid.edge[link.edge]
+    if link.broken:
+        return np.inf
+    if link.closed:
+        return 0.0
+    if link.tripped:
+        return edge.reclose_h if grid.place[variants[fault].place].temporary else edge.time_h
+    if edge.closed or edge.transfer_probability == 1.0:
+        return edge.time_h
+    usable = edge.transfer_probability > 0.0 and decision_on(variants, fault, transfer_mark(link.edge)) != FAILS
+    return edge.time_h if usable else np.inf
+
+
+@step
+def _is_uncertain_tie(grid: Grid, link: Record) -> bool:
+    edge = grid.edge[link.edge]
+    return not (edge.closed or link.closed or link.tripped) and edge.transfer_probability < 1.0
+
+
+@step
+def consult_ties(grid: Grid, spots: np.ndarray, links: np.ndarray, slot: int, consulted: Consulted) -> None:
+    """List the uncertain ties that ``restore`` has just used. No other tie can matter by failing."""
+    used = [spot.via for spot in spots if spot.via != NO_LINK and _is_uncertain_tie(grid, links[spot.via])]
+    if len(used) or _any_uncertain_tie(grid, links):
+        find_areas(spots, links)
+    for at in used:
+        area = max(spots[links[at].a].area, spots[links[at].b].area)
+        consulted.append((slot, transfer_mark(links[at].edge), area))
+
+
+@step
+def _any_uncertain_tie(grid: Grid, links: np.ndarray) -> bool:
+    for link in links:  # noqa: SIM110 - Numba compiles no generator expressions
+        if _is_uncertain_tie(grid, link):
+            return True
+    return False
+
+
+@step
+def find_areas(spots: np.ndarray, links: np.ndarray) -> None:
+    """Number the interrupted areas that the last dead zone parts, each by its first node. They are restored
+    independently, which spares the product of all their ties' outcomes."""
+    for spot in spots:
+        restorable = spot.interrupted and spot.free_h < np.inf
+        spot.value, spot.toll = float(spot.node) if restorable else np.inf, 0.0 if restorable else np.inf
+    for link in links:
+        link.toll = 0.0
+    flood(spots, links)
+    for spot in spots:
+        spot.area = int(spot.value) if spot.value < np.inf else 0
+
+
+@step
+def settle(
+    grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int, slot: int, consulted: Consulted
+) -> None:
+    """Leave the grid as it stands while an isolated fault is repaired: the dead zone cut out, and the best ties closed
+    one by one until no more can be reached, so that a radial grid stays radial."""
+    repair_h = variants[fault].repair_h
+    for spot in spots[1:]:
+        if spot.free_h >= repair_h:
+            spot.dead = spot.dark = True
+    for link in links:
+        link.closed |= link.tripped and closing_time_h(grid, link, variants, fault) < repair_h
+    while True:
+        find_live(spots, links, False)
+        best = NO_LINK
+        for at in range(len(links)):
+            link = links[at]
+            a, b = spots[link.a], spots[link.b]
+            extends = a.value != b.value and not (a.dark or b.dark)
+            quick = extends and closing_time_h(grid, link, variants, fault) < repair_h
+            if quick and (best == NO_LINK or grid.edge[link.edge].rank < grid.edge[links[best].edge].rank):
+                best = at
+        if best == NO_LINK:
+            break
+        if _is_uncertain_tie(grid, links[best]):
+            consulted.append((slot, transfer_mark(links[best].edge), 0))
+        links[best].closed = True
+    for spot in spots:
+        spot.dark |= spot.value > 0.0 and grid.node[spot.node].supplied

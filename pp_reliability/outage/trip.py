@@ -1,0 +1,104 @@
+"""The first moments of a fault: how far it spreads, which devices open, and who loses which phases."""
+
+import numpy as np
+
+from pp_reliability._jit import Record, step
+from pp_reliability.network.grid import NO_EDGE, Grid
+from pp_reliability.outage.skeleton import flood, spot_of
+from pp_reliability.outage.variants import FAILS, chance_to_work, decision_on, trip_mark
+
+# The marks that an outcome rests on, as (slot, mark, area).
+Consulted = list[tuple[int, int, int]]
+
+
+@step
+def trip(
+    grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int, slot: int, consulted: Consulted
+) -> None:
+    """Spread the fault to the nearest protective devices, and open those with a live source behind them.
+
+    A device that sticks lets it spread on, while those that opened stay open. Sets ``faulted`` and ``interrupted`` on
+    the spots, and ``tripped`` and ``closed`` on the links.
+    """
+    place = grid.place[variants[fault].place]
+    for link in links:
+        link.tripped = link.passed = False
+        if link.edge == place.edge:
+            is_source = place.a == 0
+            link.tripped, link.passed, link.broken = is_source and link.closed, not is_source, not place.temporary
+            link.closed &= not is_source
+    spreading = True
+    while spreading:
+        start_at_fault(spots, place, 0.0)
+        for link in links:
+            link.toll = 0.0 if link.closed and (link.passed or not grid.edge[link.edge].protective) else np.inf
+        flood(spots, links)
+        for spot in spots:
+            spot.faulted = spot.value == 0.0
+        find_live(spots, links, True)
+        spreading = False
+        for link in links:
+            a, b = spots[link.a], spots[link.b]
+            if link.closed and ((a.faulted and b.value == 0.0) or (b.faulted and a.value == 0.0)):
+                saver = grid.edge[link.edge].saved_by if place.temporary else NO_EDGE
+                saved = saver != NO_EDGE and _trips(grid, variants, fault, slot, saver, consulted)
+                if saved or not _trips(grid, variants, fault, slot, link.edge, consulted):
+                    link.passed = spreading = True
+                else:
+                    link.tripped, link.closed = True, False
+    for spot in spots:
+        spot.interrupted = spot.value > 0.0
+
+
+@step
+def _trips(grid: Grid, variants: np.ndarray, fault: int, slot: int, edge: int, consulted: Consulted) -> bool:
+    if chance_to_work(grid, trip_mark(edge)) == 1.0:
+        return True
+    consulted.append((slot, trip_mark(edge), 0))
+    return decision_on(variants, fault, trip_mark(edge)) != FAILS
+
+
+@step
+def start_at_fault(spots: np.ndarray, place: Record, value: float) -> None:
+    """Prepare a flood from the fault that stays out of what earlier faults have left without supply."""
+    for spot in spots:
+        spot.value, spot.toll = np.inf, np.inf if spot.dark else -np.inf
+    spots[0].toll = np.inf
+    for v in (place.a, place.b):
+        spot = spots[spot_of(spots, v)]
+        if spot.toll < np.inf:
+            spot.value = value
+
+
+@step
+def find_live(spots: np.ndarray, links: np.ndarray, around_fault: bool) -> None:
+    """Give the value 0 to the spots that closed links join to a source, and infinity to the rest."""
+    for spot in spots:
+        spot.value, spot.toll = np.inf, np.inf if spot.dark or (around_fault and spot.faulted) else 0.0
+    spots[0].value = 0.0
+    for link in links:
+        link.toll = 0.0 if link.closed else np.inf
+    flood(spots, links)
+
+
+@step
+def keep_healthy_phases(grid: Grid, spots: np.ndarray, links: np.ndarray, phases: int) -> None:
+    """Mark the interrupted spots that single-pole devices still feed on the other phases.
+
+    Those phases end at a transformer, unless it is out of the fault's reach and needs none of the lost ones.
+    """
+    node = grid.node
+    for spot in spots:
+        is_trafo = spot.node != 0 and node[spot.node].trafo == spot.node
+        spot.value, spot.toll = np.inf if spot.interrupted else 0.0, np.inf if spot.dark or is_trafo else 0.0
+    for link in links:
+        link.toll = 0.0 if link.closed or (link.tripped and grid.edge[link.edge].single_pole) else np.inf
+    flood(spots, links)
+    for spot in spots[1:]:
+        spot.keeps_phases = spot.interrupted and spot.value == 0.0
+    for link in links:
+        upper, lower = spots[link.a], spots[link.b]
+        here = node[lower.node]
+        if link.edge == here.edge and link.closed and not (lower.dark or lower.faulted or lower.keeps_phases):
+            unharmed = here.trafo == lower.node and upper.keeps_phases and here.needs & phases == 0
+            lower.keeps_all = unharmed or upper.keeps_all

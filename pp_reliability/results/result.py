@@ -1,0 +1,83 @@
+"""What ``evaluate`` returns."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability.network.model import Model
+from pp_reliability.options import Options
+from pp_reliability.results import indices, summary
+from pp_reliability.results.totals import HOURS, Totals
+
+
+class Result:
+    """The reliability of a grid. All figures are per year; each table is built when it is first asked for."""
+
+    def __init__(self, model: Model, options: Options, totals: Totals) -> None:
+        self._model, self._options, self._totals = model, options, totals
+        self.method = options.method
+        self.depth = options.depth or (1 if options.method == "enumeration" else None)
+        self.currency = model.damage.currency
+        self.system = indices.system_indices(model, totals.part)
+
+    @cached_property
+    def load(self) -> pd.DataFrame:
+        """Each load's figures, indexed like ``net.load``. A load that is left out has NaN, and an assumption."""
+        return indices.load_indices(self._model, self._totals.part, "load")
+
+    @cached_property
+    def asymmetric_load(self) -> pd.DataFrame:
+        """Like ``load``, for ``net.asymmetric_load``."""
+        return indices.load_indices(self._model, self._totals.part, "asymmetric_load")
+
+    @cached_property
+    def feeder(self) -> pd.DataFrame:
+        """The system indices of each feeder's loads."""
+        model = self._model
+        return indices.group_indices(model, self._totals.part, model.part_feeder, model.feeders, "feeder")
+
+    @cached_property
+    def sector(self) -> pd.DataFrame:
+        """The system indices of each sector's loads."""
+        model = self._model
+        return indices.group_indices(model, self._totals.part, model.parts["sector"], model.sectors, "sector")
+
+    @cached_property
+    def component(self) -> pd.DataFrame:
+        """What each failing element adds to the system's indices. All columns but ``iear`` sum to ``system``."""
+        return indices.component_shares(self._model, self._totals.component)
+
+    @cached_property
+    def assumptions(self) -> pd.DataFrame:
+        """What was filled in, assumed or left out, with the rows that it concerns and what to do about it."""
+        return self._model.notes.frame()
+
+    @property
+    def state_count(self) -> int | None:
+        """The number of states with up to ``depth`` components down; None for a simulation without a depth."""
+        count = len(self._model.components)
+        return self.depth and sum(math.comb(count, order) for order in range(min(self.depth, count) + 1))
+
+    def _summary(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
+        model = self._model
+        customers = model.parts["customers"].sum()
+        title = f"Reliability of {customers:,.0f} customers: enumeration to depth {self.depth}, {self.state_count:,} states"
+        remarks = []
+        if self.system["saidi_h"] > 0:
+            worst = int(np.argmax(self._totals.component[:, HOURS]))
+            element, index = (values[0] for values in indices.component_keys(model, np.array([worst])).values())
+            share = self._totals.component[worst, HOURS] / self._totals.component[:, HOURS].sum()
+            remarks.append(f"Most to blame: {element} {index}, with {share:.0%} of SAIDI.")
+        if self._options.damage_functions is None:
+            remarks.append("Costs follow Canadian surveys published in 1998.")
+        if count := sum(note.kind != "note" for note in model.notes):
+            remarks.append(f"{count} {'assumption' if count == 1 else 'assumptions'} made: see .assumptions.")
+        return title, summary.index_rows(self.system, None, self.currency), remarks
+
+    def __repr__(self) -> str:
+        return summary.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(*self._summary())

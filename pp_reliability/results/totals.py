@@ -1,0 +1,116 @@
+"""Adds up expected outages: what each part suffers in a year, and what each component is to blame for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_reliability._jit import kernel, record
+from pp_reliability.data.damage import mean_cost_per_kw
+from pp_reliability.data.laws import EXPONENTIAL, make_laws
+from pp_reliability.network.model import Model
+from pp_reliability.options import Options
+
+# The columns of Totals. For a component, the first three are weighted by customers.
+COUNT, HOURS, MOMENTARY, ENERGY, COST = range(5)
+
+# What sets an outage's length, and with that its law.
+BY_REPAIR, BY_SWITCHING, BY_OVERLAP = range(3)
+
+# What a mode adds to each of the parts lo..hi in a year. Its cost is that of ``priced`` interruptions of duration_h.
+OUTAGE = record(
+    mode=int,
+    lo=int,
+    hi=int,
+    ended_by=int,
+    count=float,
+    hours=float,
+    momentary=float,
+    momentary_h=float,
+    priced=float,
+    duration_h=float,
+)
+
+
+@dataclass
+class Totals:
+    """Yearly sums. ENERGY is in MWh."""
+
+    part: np.ndarray
+    component: np.ndarray
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(self.part + other.part, self.component + other.component)
+
+
+def add_up(model: Model, options: Options, outages: np.ndarray) -> Totals:
+    part, component = np.zeros((len(model.parts), 5)), np.zeros((len(model.components), 5))
+    _add_up(outages, *_prices(model, options, outages), model.parts, model.modes, part, component)
+    return Totals(part, component)
+
+
+def _prices(model: Model, options: Options, outages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Costs per kW by sector, and the row of them for each outage."""
+    if options.cost_durations != "distribution":
+        durations_h, row = np.unique(outages["duration_h"], return_inverse=True)
+        return np.column_stack([model.damage.cost_per_kw(sector, durations_h) for sector in model.sectors]), row
+    laws = model.modes["law"][outages["mode"]]
+    laws[outages["ended_by"] == BY_SWITCHING] = options.switching_law
+    laws[outages["ended_by"] == BY_OVERLAP] = make_laws(np.array([EXPONENTIAL]), np.ones(1))
+    durations_h, duration = np.unique(outages["duration_h"], return_inverse=True)
+    forms, form = np.unique(laws["form"], return_inverse=True)
+    _, first, row = np.unique((duration * len(forms) + form) * 4 + laws["kind"], return_index=True, return_inverse=True)
+    costs = [mean_cost_per_kw(model.damage, sector, durations_h[duration[first]], laws[first]) for sector in model.sectors]
+    return np.column_stack(costs), row
+
+
+@kernel
+def _add_up(
+    outages: np.ndarray,
+    price: np.ndarray,
+    price_row: np.ndarray,
+    parts: np.ndarray,
+    modes: np.ndarray,
+    part: np.ndarray,
+    component: np.ndarray,
+) -> None:
+    """Add each outage to O(log n) cells of a binary tree over the parts, then hand the sums down to the leaves.
+
+    Running sums of differences would be quicker, but their rounding errors would land on loads that never fail.
+    """
+    size, sectors = len(parts), price.shape[1]
+    before = np.zeros((size + 1, 1 + sectors))  # customers, then demand by sector
+    for i in range(size):
+        for column in range(1 + sectors):
+            before[i + 1, column] = before[i, column]
+        before[i + 1, 0] += parts[i].customers
+        before[i + 1, 1 + parts[i].sector] += parts[i].demand_mw
+    tree, adds = np.zeros((2 * size, COST + sectors)), np.zeros(COST + sectors)
+    for at in range(len(outages)):
+        outage = outages[at]
+        blamed = modes[outage.mode].component
+        adds[COUNT], adds[HOURS], adds[MOMENTARY] = outage.count, outage.hours, outage.momentary
+        adds[ENERGY] = outage.hours + outage.momentary_h
+        for column in range(ENERGY):
+            component[blamed, column] += adds[column] * (before[outage.hi, 0] - before[outage.lo, 0])
+        for sector in range(sectors):
+            adds[COST + sector] = 1000.0 * outage.priced * price[price_row[at], sector]
+            demand_mw = before[outage.hi, 1 + sector] - before[outage.lo, 1 + sector]
+            component[blamed, ENERGY] += adds[ENERGY] * demand_mw
+            component[blamed, COST] += adds[COST + sector] * demand_mw
+        left, right = outage.lo + size, outage.hi + size
+        while left < right:
+            if left & 1:
+                for column in range(len(adds)):
+                    tree[left, column] += adds[column]
+            if right & 1:
+                for column in range(len(adds)):
+                    tree[right - 1, column] += adds[column]
+            left, right = (left + 1) >> 1, right >> 1
+    for cell in range(2, 2 * size):
+        for column in range(len(adds)):
+            tree[cell, column] += tree[cell >> 1, column]
+    for i in range(size):
+        for column in range(ENERGY):
+            part[i, column] = tree[size + i, column]
+        part[i, ENERGY] = tree[size + i, ENERGY] * parts[i].demand_mw
+        part[i, COST] = tree[size + i, COST + parts[i].sector] * parts[i].demand_mw
