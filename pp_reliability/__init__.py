@@ -9,14 +9,28 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from pp_reliability.data.attributes import add_reliability_data as add_reliability_data
+    from pp_reliability.data.attributes import set_reliability as set_reliability
+    from pp_reliability.data.damage import DamageFunctions as DamageFunctions
+    from pp_reliability.data.profiles import month_hour_profile as month_hour_profile
     from pp_reliability.errors import AssumptionWarning as AssumptionWarning
     from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
     from pp_reliability.files.nets import read_net as read_net
+    from pp_reliability.results.result import Result as Result
+    from pp_reliability.study import evaluate as evaluate
+    from pp_reliability.study import validate as validate
 
 _HOME = {
     "AssumptionWarning": "errors",
+    "DamageFunctions": "data.damage",
     "ReliabilityDataError": "errors",
+    "Result": "results.result",
+    "add_reliability_data": "data.attributes",
+    "evaluate": "study",
+    "month_hour_profile": "data.profiles",
     "read_net": "files.nets",
+    "set_reliability": "data.attributes",
+    "validate": "study",
 }
 _MODULES = ("grids",)
 

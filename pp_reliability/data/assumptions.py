@@ -37,7 +37,9 @@ class Assumptions(list[Assumption]):
 
     def refuse(self) -> None:
         """What ``strict=True`` does."""
-        refused = [item._replace(text=f"strict=True refuses this: {item.text}") for item in self if item.kind in _REFUSED]
+        refused = [
+            item._replace(text=f"strict=True refuses this: {item.text}") for item in self if item.kind in _REFUSED
+        ]
         if refused:
             raise ReliabilityDataError(item.as_problem() for item in refused)
 

@@ -147,6 +147,8 @@ def _typed(cells: Cells, table: str, column: Column, fill: Any) -> Any:
     if column.kind == "text":
         return pd.array(np.array([*cells.text(table, column.name)[1], fill], object)[values], dtype=column.dtype)
     if fill is not None:
-        values = np.where(values == EMPTY, fill if isinstance(fill, np.ndarray) else cells.filled(table, column.name), values)
+        values = np.where(
+            values == EMPTY, fill if isinstance(fill, np.ndarray) else cells.filled(table, column.name), values
+        )
     words = {"flag": (False, True), "phases": tuple(map(phase_letters, range(8)))}.get(column.kind, column.choices)
     return pd.array(np.array([*words, None], object)[values], dtype=column.dtype)

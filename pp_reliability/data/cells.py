@@ -186,7 +186,9 @@ class Cells:
                 wanted = f"a number from {lowest:g} to {highest:g}"
             else:
                 wanted = "a finite number" + (f" of {lowest:g} or more" if lowest > -np.inf else "")
-            self.complain(table, outside, name, f"{self._example(table, name, outside)} is out of range", f"Enter {wanted}")
+            self.complain(
+                table, outside, name, f"{self._example(table, name, outside)} is out of range", f"Enter {wanted}"
+            )
             values[outside] = np.nan
         return values, bad | outside
 

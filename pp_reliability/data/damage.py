@@ -85,7 +85,9 @@ def mean_cost_per_kw(functions: DamageFunctions, sector: str, mean_h: np.ndarray
     mean_h = np.maximum(mean_h, 1e-300)
     for until_h, base, factor, power in functions._pieces[sector].tolist():
         for weight, order in ((base, 0.0), (factor * mean_h**power, power)):
-            cost += weight * (partial_moment(laws, order, until_h / mean_h) - partial_moment(laws, order, start_h / mean_h))
+            cost += weight * (
+                partial_moment(laws, order, until_h / mean_h) - partial_moment(laws, order, start_h / mean_h)
+            )
         start_h = until_h
     return cost
 
@@ -119,7 +121,9 @@ def _checked(points: Points) -> pd.DataFrame:
         remedy = f"Give a table with the columns {', '.join(_COLUMNS)}, or {{sector: {{duration_min: cost_per_kw}}}}"
         raise ReliabilityDataError([Problem(_PLACE, (), "", "hold no points", remedy)])
     sector = np.array(["" if pd.isna(name) else str(name).strip().lower() for name in points["sector"]], object)
-    minutes, cost = (pd.to_numeric(points[name], errors="coerce").to_numpy(float, na_value=np.nan) for name in _COLUMNS[1:])
+    minutes, cost = (
+        pd.to_numeric(points[name], errors="coerce").to_numpy(float, na_value=np.nan) for name in _COLUMNS[1:]
+    )
     before = np.arange(len(sector))
     for name in set(sector):
         own = np.flatnonzero(sector == name)

@@ -49,7 +49,9 @@ def read_demand(cells: Cells, library: ProfileLibrary, damage: DamageFunctions |
         load_factor[rows] = np.where(np.isnan(given), means[own["profile"]], given)
         own["demand_mw"] = np.maximum(power_mw, 0.0) * load_factor[rows]
         text = "feeds in, so it counts with no demand"
-        notes.add("check", table, "p_mw", cells.labels(table, active & (power_mw < 0)), text, "Model generation as sgen")
+        notes.add(
+            "check", table, "p_mw", cells.labels(table, active & (power_mw < 0)), text, "Model generation as sgen"
+        )
     return Demand(parts, in_service, load_factor, sectors, profiles)
 
 
@@ -70,7 +72,9 @@ def _power(cells: Cells, table: str) -> tuple[np.ndarray, np.ndarray]:
     return active.sum(axis=0) * scaling, np.where(phases == 0, ALL_PHASES, phases)
 
 
-def _sectors(cells: Cells, table: str, active: np.ndarray, damage: DamageFunctions | None, known: list[str]) -> np.ndarray:
+def _sectors(
+    cells: Cells, table: str, active: np.ndarray, damage: DamageFunctions | None, known: list[str]
+) -> np.ndarray:
     codes, texts = cells.text(table, "sector")
     sector = np.zeros(len(codes), np.int64)
     for code, name in [*enumerate(texts), (EMPTY, str(BY_NAME["sector"].default))]:
@@ -87,7 +91,12 @@ def _sectors(cells: Cells, table: str, active: np.ndarray, damage: DamageFunctio
 
 
 def _profiles(
-    cells: Cells, table: str, active: np.ndarray, library: ProfileLibrary, known: dict[str, np.ndarray], notes: Assumptions
+    cells: Cells,
+    table: str,
+    active: np.ndarray,
+    library: ProfileLibrary,
+    known: dict[str, np.ndarray],
+    notes: Assumptions,
 ) -> np.ndarray:
     codes, names = cells.text(table, "profile")
     profile = np.full(len(names) + 1, EMPTY)

@@ -54,7 +54,11 @@ def note_typical_values(cells: Cells, table: str, data: FailureData, failing: np
         empty = failing & np.isnan(cells.get(table, column))
         for entry in np.flatnonzero(np.bincount(data.entry[empty])):
             item = typical.TYPICAL[entry]
-            value = f"{item.repair_time_h:g} h to repair" if column == "repair_time_h" else f"{item.failure_rate:g} faults {unit}"
+            value = (
+                f"{item.repair_time_h:g} h to repair"
+                if column == "repair_time_h"
+                else f"{item.failure_rate:g} faults {unit}"
+            )
             rows = cells.labels(table, empty & (data.entry == entry))
             notes.add("typical value", table, column, rows, f"{item.what}: {value} ({item.source})", remedy)
     shaped = failing & ((data.law["kind"] == LOGNORMAL) | (data.law["kind"] == WEIBULL))

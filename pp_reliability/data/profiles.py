@@ -65,7 +65,9 @@ def checked_series(values: Any, table: str, column: str, problems: list[Problem]
             remedy = "Fill in the missing steps; give local times a time zone"
             found.append(Problem(table, rows, column, "has gaps or repeats in its time steps", remedy))
     steps_per_year = len(factors)
-    if not steps_per_year or (steps_per_year not in (12, 52) and all(steps_per_year % days for days in (364, 365, 366))):
+    if not steps_per_year or (
+        steps_per_year not in (12, 52) and all(steps_per_year % days for days in (364, 365, 366))
+    ):
         remedy = "Give one whole year in equal steps, or build it with month_hour_profile"
         found.append(Problem(table, (), column, f"has {steps_per_year} values, which is not a year", remedy))
     problems.extend(found)

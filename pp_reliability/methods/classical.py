@@ -32,7 +32,9 @@ def _outages(
             count += 1
             switched = places[mode.place].temporary or chance.wait_h < mode.repair_h
             outage.mode, outage.lo, outage.hi = m, chance.lo, chance.hi
-            outage.ended_by, outage.duration_h = (BY_SWITCHING, chance.wait_h) if switched else (BY_REPAIR, mode.repair_h)
+            outage.ended_by, outage.duration_h = (
+                (BY_SWITCHING, chance.wait_h) if switched else (BY_REPAIR, mode.repair_h)
+            )
             outage.priced = mode.rate_per_year * chance.probability
             if outage.duration_h <= momentary_h:
                 outage.momentary, outage.momentary_h = outage.priced, outage.priced * outage.duration_h

@@ -19,7 +19,9 @@ COMPONENT = record(table=int, row=int, label=int)
 MODE = record(component=int, place=int, rate_per_year=float, repair_h=float, law=LAW)
 
 
-def find_faults(cells: Cells, wiring: Wiring, graph: Graph, notes: Assumptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def find_faults(
+    cells: Cells, wiring: Wiring, graph: Graph, notes: Assumptions
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The failing components, their modes, and the distinct places of those. Modes at one place act alike."""
     components, modes, places = [np.zeros(0, COMPONENT)], [np.zeros(0, MODE)], [np.zeros(0, PLACE)]
     for code, table in enumerate(FAILING_TABLES):

@@ -31,7 +31,10 @@ def find_feeders(cells: Cells, wiring: Wiring, graph: Graph) -> tuple[np.ndarray
     index = cells.frame("line").index.to_numpy()
     heads = heads[np.lexsort((index[heads], given[heads] == EMPTY))]
     heads = heads[np.sort(np.unique(area[wiring.first_vertex["line"] + heads], return_index=True)[1])]
-    names = [f"line {label}" if code == EMPTY else texts[code] for label, code in zip(index[heads], given[heads], strict=True)]
+    names = [
+        f"line {label}" if code == EMPTY else texts[code]
+        for label, code in zip(index[heads], given[heads], strict=True)
+    ]
     code_of = {name: code for code, name in enumerate(dict.fromkeys([*names, NO_FEEDER]))}
     feeder = np.full(root + 1, EMPTY)
     feeder[area[wiring.first_vertex["line"] + heads]] = [code_of[name] for name in names]

@@ -61,7 +61,9 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None) ->
     parts = parts[demand.in_service[parts["row"]] & graph.node["supplied"][graph.vertex_node[parts["bus"]]]]
     if not parts["customers"].sum() > 0:
         problem = "no customer is supplied in the normal state"
-        cells.problems.append(Problem("load", (), "", problem, "Add a load with customers, in service and joined to a source"))
+        cells.problems.append(
+            Problem("load", (), "", problem, "Add a load with customers, in service and joined to a source")
+        )
     elif options.model == "three_phase":
         phases.trace_phases(cells, wiring, graph, parts)
     cells.raise_problems()
@@ -104,7 +106,9 @@ def _assemble(
     three_phase = False
     if options.model == "three_phase":
         group, group_needs = phases.phase_groups(graph.node, part_node, parts["phases"])
-        three_phase = bool((graph.edge["single_pole"] & graph.edge["protective"]).any() and (group_needs != ALL_PHASES).any())
+        three_phase = bool(
+            (graph.edge["single_pole"] & graph.edge["protective"]).any() and (group_needs != ALL_PHASES).any()
+        )
         if three_phase:
             odds = phases.phase_odds(options.fault_shares or typical.FAULT_SHARES)
         if options.fault_shares is None:

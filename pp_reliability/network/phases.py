@@ -14,7 +14,9 @@ def phase_odds(fault_shares: tuple[float, float, float]) -> np.ndarray:
     odds = np.zeros((8, 8))
     for own in range(1, 8):
         for count, share in enumerate(fault_shares, start=1):
-            subsets = [mask for mask in range(8) if mask & own == mask and mask.bit_count() == min(count, own.bit_count())]
+            subsets = [
+                mask for mask in range(8) if mask & own == mask and mask.bit_count() == min(count, own.bit_count())
+            ]
             odds[own, subsets] += share / len(subsets)
     return odds
 
@@ -30,7 +32,9 @@ def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) 
     fed_buses, feeding = [wiring.source_bus], []
     for table in TRAFO_TABLES:
         ends = wiring.terminals[table]
-        depth = np.where(graph.terminal_closed[ends], graph.node["depth"][graph.vertex_node[wiring.terminal_bus[ends]]], np.inf)
+        depth = np.where(
+            graph.terminal_closed[ends], graph.node["depth"][graph.vertex_node[wiring.terminal_bus[ends]]], np.inf
+        )
         is_feeding = np.arange(len(ends))[:, None] == depth.argmin(axis=0)
         fed_buses.append(wiring.terminal_bus[ends[~is_feeding & graph.terminal_closed[ends]]])
         feeding.append(ends[is_feeding & graph.terminal_closed[ends]])

@@ -65,7 +65,9 @@ def _modelled_kinds(cells: Cells) -> np.ndarray:
     kind = np.where(cells.decode("switch", "type", lambda text: text.startswith("cb")) == 1, BREAKER, NONE)
     relays = cells.frame("protection")
     if "object" in relays.columns:
-        for row, (device, in_service) in enumerate(zip(relays["object"], cells.flag("protection", "in_service"), strict=True)):
+        for row, (device, in_service) in enumerate(
+            zip(relays["object"], cells.flag("protection", "in_service"), strict=True)
+        ):
             switch = cells.frame("switch").index.get_indexer([getattr(device, "switch_index", None)])[0]
             if switch < 0:
                 problem, remedy = "refers to a switch that does not exist", "Correct its switch_index, or drop the row"
@@ -104,10 +106,14 @@ def _assume(cells: Cells, wiring: Wiring, kind: np.ndarray, notes: Assumptions) 
         text = f"taken for a {name}, as it sits at a busbar, a transformer or a line above 52 kV"
         notes.add("assumed protection", "switch", "protection", rows, text, remedy)
         rows = cells.labels("line", (wanted & (wanted_kind == code))[line_ends].any(axis=0))
-        text = f"a {name} is assumed where the line leaves a busbar" + (", and at both ends above 52 kV" * (code == BREAKER))
+        text = f"a {name} is assumed where the line leaves a busbar" + (
+            ", and at both ends above 52 kV" * (code == BREAKER)
+        )
         notes.add("assumed protection", "line", "", rows, text, remedy)
     for table in filter(cells.size, TRAFO_TABLES):
-        rows = cells.labels(table, wanted[wiring.terminals[table]].any(axis=0) & (cells.get(table, "protected") == EMPTY))
+        rows = cells.labels(
+            table, wanted[wiring.terminals[table]].any(axis=0) & (cells.get(table, "protected") == EMPTY)
+        )
         text = "a device is assumed on each side: a fuse up to 1 kV, a breaker above"
         notes.add("assumed protection", table, "protected", rows, text, "Set protected to True or False")
     added = np.flatnonzero(wanted)

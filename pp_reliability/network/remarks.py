@@ -18,13 +18,24 @@ def note_loads(cells: Cells, demand: Demand, counted: np.ndarray, notes: Assumpt
         left_out = "is left out of the indices, and its results are NaN"
         notes.add("left out", table, "in_service", cells.labels(table, ~active), f"out of service: {left_out}")
         rows = cells.labels(table, active & ~own)
-        notes.add("left out", table, "bus", rows, f"has no supply in the normal state: {left_out}", "Connect it to a source")
+        notes.add(
+            "left out", table, "bus", rows, f"has no supply in the normal state: {left_out}", "Connect it to a source"
+        )
         rows = cells.labels(table, own & np.isnan(cells.get(table, "customers")))
         notes.add("typical value", table, "customers", rows, "counts as one customer", "Enter the number of customers")
         rows = cells.labels(table, own & (cells.get(table, "sector") == EMPTY))
         notes.add("note", table, "sector", rows, "is priced as residential", "Enter its sector")
-        rows = cells.labels(table, own & np.isnan(cells.get(table, "load_factor")) & (cells.get(table, "profile") == EMPTY))
-        notes.add("note", table, "load_factor", rows, "its power is taken as its mean demand", "Enter load_factor if it is a peak")
+        rows = cells.labels(
+            table, own & np.isnan(cells.get(table, "load_factor")) & (cells.get(table, "profile") == EMPTY)
+        )
+        notes.add(
+            "note",
+            table,
+            "load_factor",
+            rows,
+            "its power is taken as its mean demand",
+            "Enter load_factor if it is a peak",
+        )
 
 
 def note_lines(cells: Cells, graph: Graph, notes: Assumptions) -> None:

@@ -71,7 +71,9 @@ def read_wiring(cells: Cells) -> Wiring:
     closed = cells.flag("switch", "closed")
     sources = source_rows(cells)
     cells.raise_problems()
-    switch_present = np.append(terminal_present, False)[terminal] | bus_in_service[switch_bus] & bus_in_service[other_bus]
+    switch_present = (
+        np.append(terminal_present, False)[terminal] | bus_in_service[switch_bus] & bus_in_service[other_bus]
+    )
     return Wiring(
         first_vertex=first_vertex,
         vertex_count=vertex_count,

@@ -63,7 +63,9 @@ class Result:
     def _summary(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
         model = self._model
         customers = model.parts["customers"].sum()
-        title = f"Reliability of {customers:,.0f} customers: enumeration to depth {self.depth}, {self.state_count:,} states"
+        title = (
+            f"Reliability of {customers:,.0f} customers: enumeration to depth {self.depth}, {self.state_count:,} states"
+        )
         remarks = []
         if self.system["saidi_h"] > 0:
             worst = int(np.argmax(self._totals.component[:, HOURS]))

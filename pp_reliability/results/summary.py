@@ -32,7 +32,11 @@ def format_index(name: str, value: float, error: float | None = None) -> str:
 def index_rows(system: pd.Series, error: pd.Series | None, currency: str) -> list[tuple[str, str, str]]:
     """The label, value and unit of each index."""
     return [
-        (label, format_index(name, system[name], None if error is None else error[name]), unit.format(currency=currency or "currency units"))
+        (
+            label,
+            format_index(name, system[name], None if error is None else error[name]),
+            unit.format(currency=currency or "currency units"),
+        )
         for name, (label, unit) in _UNITS.items()
     ]
 

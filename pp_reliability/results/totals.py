@@ -59,7 +59,9 @@ def _prices(model: Model, options: Options, outages: np.ndarray) -> tuple[np.nda
     durations_h, duration = np.unique(outages["duration_h"], return_inverse=True)
     forms, form = np.unique(laws["form"], return_inverse=True)
     _, first, row = np.unique((duration * len(forms) + form) * 4 + laws["kind"], return_index=True, return_inverse=True)
-    costs = [mean_cost_per_kw(model.damage, sector, durations_h[duration[first]], laws[first]) for sector in model.sectors]
+    costs = [
+        mean_cost_per_kw(model.damage, sector, durations_h[duration[first]], laws[first]) for sector in model.sectors
+    ]
     return np.column_stack(costs), row
 
 
