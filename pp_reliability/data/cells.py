@@ -82,9 +82,9 @@ class Cells:
             if name not in frame.columns or frame.empty:
                 return np.full(self.size(table), EMPTY), []
             try:
-                codes, distinct = pd.factorize(frame[name].array)
+                codes, distinct = frame[name].factorize()
             except TypeError:  # a list or a dict in a cell
-                codes, distinct = pd.factorize(frame[name].map(str, na_action="ignore").array)
+                codes, distinct = frame[name].map(str, na_action="ignore").factorize()
             texts = [_as_text(value) for value in distinct]
             code_of = {text: code for code, text in enumerate(dict.fromkeys(filter(None, texts)))}
             return np.array([*(code_of.get(text, EMPTY) for text in texts), EMPTY])[codes], list(code_of)
