@@ -70,7 +70,7 @@ def rural_mv(renovated: bool = False) -> pandapowerNet:
             draft.switch(f"{switch} to {name}", start, line, "l", **_SWITCHES[switch])
         draft.load(name, bus, customers * _MEAN_KW_PER_CUSTOMER[sector] / 1000, customers=customers, sector=sector)
 
-    ties = [(*ends, "overhead", "forest") for ends in source["ties"]]
+    ties: list[Any] = [(*ends, "overhead", "forest") for ends in source["ties"]]
     if renovated:
         ties += [(*ends, "covered", "roadside") for ends in source["renovation"]["ties"]]
     for one, other, construction, surroundings in ties:
