@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from pp_reliability.data.attributes import add_reliability_data as add_reliability_data
     from pp_reliability.data.attributes import set_reliability as set_reliability
     from pp_reliability.data.damage import DamageFunctions as DamageFunctions
+    from pp_reliability.data.line_rates import line_rates as line_rates
+    from pp_reliability.data.line_rates import set_line_rates as set_line_rates
     from pp_reliability.data.profiles import month_hour_profile as month_hour_profile
+    from pp_reliability.data.repair_fit import fit_repair_times as fit_repair_times
     from pp_reliability.errors import AssumptionWarning as AssumptionWarning
     from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
     from pp_reliability.files.nets import read_net as read_net
@@ -27,8 +30,11 @@ _HOME = {
     "Result": "results.result",
     "add_reliability_data": "data.attributes",
     "evaluate": "study",
+    "fit_repair_times": "data.repair_fit",
+    "line_rates": "data.line_rates",
     "month_hour_profile": "data.profiles",
     "read_net": "files.nets",
+    "set_line_rates": "data.line_rates",
     "set_reliability": "data.attributes",
     "validate": "study",
 }

@@ -85,7 +85,7 @@ def set_reliability(net: Any, element: str, index: Any = None, **values: Any) ->
         raise ReliabilityDataError(f"{element!r} carries no reliability data. Use one of {', '.join(TABLES)}.")
     frame, ours = net[element], columns_of(element)
     problems: list[Problem] = []
-    rows = _positions(frame, element, index, problems)
+    rows = row_positions(frame, element, index, problems)
     labels = frame.index[rows]
     given = {}
     for name, value in values.items():
@@ -124,7 +124,7 @@ def _warn_of_fixed_times(net: Any, rows: np.ndarray) -> None:
         warnings.warn(f"{message} Set it too, or empty it with switching_time_h=None.", stacklevel=3)
 
 
-def _positions(frame: pd.DataFrame, element: str, index: Any, problems: list[Problem]) -> np.ndarray:
+def row_positions(frame: pd.DataFrame, element: str, index: Any, problems: list[Problem]) -> np.ndarray:
     if index is None:
         return np.arange(len(frame))
     if isinstance(index, pd.Series) and pd.api.types.is_bool_dtype(index):

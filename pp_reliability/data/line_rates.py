@@ -1,6 +1,15 @@
 """Failure rates of MV lines by construction and surroundings."""
 
+from typing import Any
+
 import pandas as pd
+
+from pp_reliability.data.attributes import row_positions, set_reliability
+from pp_reliability.data.checks import require_net
+from pp_reliability.errors import Problem, ReliabilityDataError
+
+_MV_KV = (1.0, 52.0)
+_CONSTRUCTION_OF_TYPE = {"ol": "overhead", "cs": "cable"}
 
 # Haakana, Kaipia, Lassila and Partanen, Table 1: faults per 100 km and year in Finland.
 _SURROUNDINGS = ("forest", "roadside", "open")
@@ -15,3 +24,53 @@ def line_rates() -> pd.DataFrame:
     """
     rates = pd.DataFrame.from_dict(_PER_100_KM, orient="index", columns=list(_SURROUNDINGS)) / 100
     return rates.round(6).rename_axis(index="construction", columns="surroundings")
+
+
+def set_line_rates(
+    net: Any,
+    index: Any = None,
+    *,
+    surroundings: str | None = None,
+    construction: str | None = None,
+    rates: pd.DataFrame | None = None,
+) -> None:
+    """Sets ``failure_rate_per_km_year`` of the lines ``index``, or of all MV lines, from a table of rates.
+
+    ``surroundings`` and ``construction`` default to the columns of those names in ``net.line``, and the construction
+    then to what ``type`` says. ``rates`` is laid out like `line_rates`, which is the default.
+    """
+    require_net(net)
+    rates = line_rates() if rates is None else pd.DataFrame(rates)
+    problems: list[Problem] = []
+    lines = _mv_lines(net) if index is None else net.line.iloc[row_positions(net.line, "line", index, problems)]
+    lines = lines.reindex(columns=["type", "construction", "surroundings"]).astype("string")
+    lines["construction"] = lines["construction"].fillna(lines["type"].map(_CONSTRUCTION_OF_TYPE).astype("string"))
+
+    positions = []
+    for column, given, known in (
+        ("construction", construction, rates.index),
+        ("surroundings", surroundings, rates.columns),
+    ):
+        names = lines[column] if given is None else pd.Series(given, index=lines.index, dtype="string")
+        names = names.fillna("").str.strip().str.casefold()
+        positions.append(known.astype(str).str.casefold().get_indexer(names))
+        for name, rows in names[positions[-1] < 0].groupby(names).groups.items():
+            problem = f"there is no rate for {name!r}" if name else "the cell is empty"
+            remedy = f"Give one of {', '.join(map(str, known))}, in this column or as the argument {column}"
+            problems.append(Problem("line", tuple(rows), column, problem, remedy))
+    if problems:
+        raise ReliabilityDataError(problems)
+
+    values = rates.to_numpy()[*positions]
+    if (gaps := pd.isna(values)).any():
+        problem = "the table of rates has a gap for these lines"
+        raise ReliabilityDataError([Problem("line", tuple(lines.index[gaps]), "", problem, "Fill in the table")])
+    set_reliability(net, "line", lines.index, failure_rate_per_km_year=values)
+
+
+def _mv_lines(net: Any) -> pd.DataFrame:
+    lines = net.line[net.line.from_bus.map(net.bus.vn_kv).between(*_MV_KV, inclusive="right")]
+    if lines.empty:
+        problem = "no line is an MV line, which these rates are for"
+        raise ReliabilityDataError([Problem("line", (), "", problem, "Name the lines with the argument index")])
+    return lines
