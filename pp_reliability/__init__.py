@@ -18,7 +18,11 @@ if TYPE_CHECKING:
     from pp_reliability.data.repair_fit import fit_repair_times as fit_repair_times
     from pp_reliability.errors import AssumptionWarning as AssumptionWarning
     from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
+    from pp_reliability.files.curves import read_damage_functions as read_damage_functions
+    from pp_reliability.files.curves import read_profiles as read_profiles
+    from pp_reliability.files.data_import import read_reliability_data as read_reliability_data
     from pp_reliability.files.nets import read_net as read_net
+    from pp_reliability.files.template import write_reliability_data as write_reliability_data
     from pp_reliability.results.result import Result as Result
     from pp_reliability.study import evaluate as evaluate
     from pp_reliability.study import validate as validate
@@ -37,6 +41,10 @@ _HOME = {
     "set_line_rates": "data.line_rates",
     "set_reliability": "data.attributes",
     "validate": "study",
+    "read_reliability_data": "files.data_import",
+    "write_reliability_data": "files.template",
+    "read_damage_functions": "files.curves",
+    "read_profiles": "files.curves",
 }
 _MODULES = ("grids",)
 

@@ -113,7 +113,7 @@ def write_net(net: pp.pandapowerNet, path: FilePath) -> None:
         with whole_file(path) as draft:
             draft.write_text(pp.to_json(net), encoding="utf-8")
         return
-    if lost := [name for name, value in net.items() if not _fits_excel(name, value)]:
+    if lost := [name for name, value in net.items() if not _fits_excel(net, name, value)]:
         raise refusal(path, f"Excel cannot hold the net's {', '.join(lost)}", "Write a .json file")
     frames = to_dict_of_dfs(net, include_results=True, include_empty_tables=False)
     sheets = {}
@@ -123,7 +123,9 @@ def write_net(net: pp.pandapowerNet, path: FilePath) -> None:
     write_workbook(path, sheets)
 
 
-def _fits_excel(name: str, value: Any) -> bool:
+def _fits_excel(net: pp.pandapowerNet, name: str, value: Any) -> bool:
+    if name.endswith("_profiles") and name.removesuffix("_profiles") in net.get("profiles", ()):
+        return False  # both would go to the same sheet
     if isinstance(value, pd.DataFrame):
         return value.empty or value.index.nlevels == value.columns.nlevels == 1
     if name == "profiles":

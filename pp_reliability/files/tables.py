@@ -30,6 +30,12 @@ _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x1f"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _UNIT = re.compile(r"(.*?\S)\s*(?:\[(.*)\]|\((.*)\))")
+_UNIT_WORDS = {
+    **dict.fromkeys(("hour", "hours", "hr", "hrs"), "h"),
+    **dict.fromkeys(("a", "y", "yr"), "year"),
+    **dict.fromkeys(("sec", "seconds"), "s"),
+    "minutes": "min",
+}
 _NO_VALUE = {"na", "n/a", "nan", "<na>", "null"}
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "1,0", "on", "ja", "wahr", "oui", "vrai", "sann"), True),
@@ -38,7 +44,7 @@ _FLAGS = {
 }
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|[+-]?inf")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d+)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class _BadCell(Exception):
@@ -65,6 +71,11 @@ def _split_unit(heading: Any) -> tuple[str, str]:
     return (match[1], (match[2] or match[3] or "").strip()) if match else (text, "")
 
 
+def _plain_unit(unit: str) -> list[str]:
+    words = re.findall(r"[a-z%]+|\d\d+", unit.lower().replace("kma", "km a"))
+    return sorted(_UNIT_WORDS.get(word, word) for word in words if word not in ("per", "f", "faults", "failures"))
+
+
 @dataclass
 class Table:
     """The cells under one header, indexed by their row numbers in the file. An empty cell is None.
@@ -88,9 +99,20 @@ class Table:
     """The decimal mark that this kind of file has, unless its cells show another."""
     problems: list[Problem] = field(default_factory=list)
 
+    def label(self, column: str) -> str:
+        """The heading as the file spells it, without its unit."""
+        return _split_unit(self.written.get(column))[0]
+
     def unit(self, column: str) -> str:
-        """What the heading holds in brackets. A caller that expects a unit should compare it."""
+        """What the heading holds in brackets."""
         return _split_unit(self.written.get(column))[1]
+
+    def expect_unit(self, column: str, unit: str) -> None:
+        """Notes a problem if the heading names another unit. We convert none, so that no factor is guessed."""
+        given = self.unit(column)
+        if given and (unit or given == "%") and _plain_unit(given) != _plain_unit(unit):
+            wanted = f"in {unit}" if unit else "as plain numbers"
+            self.report((), column, f"the heading gives the unit {given}", f"Give the values {wanted}, and say so")
 
     def numbers(self, column: str, *, required: bool = False) -> pd.Series:
         """The column as floats, NaN where it is empty."""
@@ -145,7 +167,7 @@ class Table:
         divisor = 100 if text.endswith("%") else 1
         text = text.removesuffix("%").strip()
         grouped = _GROUPED.fullmatch(text)
-        if grouped and _EITHER_WAY.fullmatch(text):
+        if grouped and EITHER_WAY.fullmatch(text):
             mark = grouped["group"]
             if self.decimal is None and self._decimal_marks != {mark}:
                 small, large = f"{text}0", text.replace(mark, "")
@@ -166,7 +188,7 @@ class Table:
         """The marks of the numbers that can be read in one way only. Names such as 1.2 say nothing of them."""
         cells = self.cells.drop(columns=["name", "std_type"], errors="ignore").to_numpy().flat
         texts = {cell.lower() for cell in cells if isinstance(cell, str) and len(cell) < 40}
-        clear = (text for text in texts if _PLAIN.fullmatch(text) and not _EITHER_WAY.fullmatch(text))
+        clear = (text for text in texts if _PLAIN.fullmatch(text) and not EITHER_WAY.fullmatch(text))
         return {mark for text in clear for mark in ".," if mark in text} or set(self.usual_decimal or "")
 
 
@@ -175,6 +197,11 @@ def _flag(cell: Any) -> bool | None:
     if text not in _FLAGS and text not in _NO_VALUE:
         raise _BadCell(f"{tidy(cell)[:40]!r} is neither yes nor no", "Write yes, no, true or false")
     return _FLAGS.get(text)
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise ReliabilityDataError(f"decimal must be '.' or ',', not {decimal!r}.")
 
 
 def read_table(
@@ -208,8 +235,7 @@ def read_tables(
     path: FilePath, *, headings: Collection[str] = (), decimal: str | None = None, encoding: str | None = None
 ) -> list[Table]:
     """One table for each sheet that holds something. The options are those of ``read_table``."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
+    check_decimal(decimal)
     content = source.read_bytes(path)
     if source.is_workbook(content):
         sheets = {name: _trimmed(rows) for name, rows in read_sheets(content, path).items()}

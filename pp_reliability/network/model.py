@@ -10,7 +10,7 @@ from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import ALL_PHASES, Cells
 from pp_reliability.data.checks import check_tables, require_net
-from pp_reliability.data.columns import LOAD_TABLES
+from pp_reliability.data.columns import LOAD_TABLES, TABLES
 from pp_reliability.data.damage import DamageFunctions
 from pp_reliability.data.demand import read_demand
 from pp_reliability.data.profiles import ProfileLibrary
@@ -39,6 +39,7 @@ class Model:
     feeders: list[str]
     part_feeder: np.ndarray
     load_index: dict[str, pd.Index]
+    names: dict[str, pd.Series]  # of the elements, by table
     notes: Assumptions
     # Where the net's elements lie in the grid, for whatever maps an outcome back to them.
     wiring: Wiring
@@ -88,6 +89,7 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None) ->
         feeders=feeders,
         part_feeder=bus_feeder[parts["bus"]],
         load_index={table: cells.frame(table).index.copy() for table in LOAD_TABLES},
+        names={table: net[table]["name"].copy() for table in filter(cells.size, TABLES) if "name" in net[table]},
         notes=notes,
         wiring=wiring,
         devices=devices,

@@ -1,7 +1,9 @@
 """What ``evaluate`` returns."""
 
 import math
+import os
 from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,13 @@ from pp_reliability.network.model import Model
 from pp_reliability.options import Options
 from pp_reliability.results import indices, summary
 from pp_reliability.results.totals import HOURS, Totals
+
+
+def _export() -> ModuleType:
+    """Loaded on first use, so that a study does not wait for openpyxl."""
+    from pp_reliability.files import results
+
+    return results
 
 
 class Result:
@@ -59,6 +68,19 @@ class Result:
         """The number of states with up to ``depth`` components down; None for a simulation without a depth."""
         count = len(self._model.components)
         return self.depth and sum(math.comb(count, order) for order in range(min(self.depth, count) + 1))
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write a workbook with a sheet for each table."""
+        _export().write_workbook(path, _export().result_sheets(self))
+
+    def to_csv(self, path: str | os.PathLike[str], *, decimal: str = ".") -> None:
+        """Write a folder with a CSV file for each table, or all tables into one file if ``path`` ends in ``.csv``."""
+        _export().write_csv(path, _export().result_sheets(self), decimal=decimal)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """Write the result as JSON, or return that text if there is no ``path``."""
+        content = _export().result_json(self)
+        return _export().json_text(content) if path is None else _export().write_json(path, content)
 
     def _summary(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
         model = self._model

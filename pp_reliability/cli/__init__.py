@@ -1,0 +1,67 @@
+"""The command ``pp-reliability``. Results go to standard output; warnings, progress and errors to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from typing import Any
+
+from pp_reliability.cli.parser import PROGRAM, build_parser
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0 if all went well, 1 for bad input, 2 for wrong usage."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # whatever a library prints is no result
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", UserWarning)
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)
+            from pp_reliability.cli import commands  # slow, and so only after --help has had its turn
+
+            text, status = getattr(commands, arguments.command)(arguments)
+        _print(text, sys.stdout)
+    except KeyboardInterrupt:
+        _print(f"{PROGRAM}: interrupted", sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if arguments.debug:
+            raise
+        _print(f"{PROGRAM}: error: {_message(error)}", sys.stderr)
+        return 1
+    return status
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot write {error.filename}: {error.strerror}".replace("ask to overwrite it", "pass --overwrite")
+    if isinstance(error, ValueError | ImportError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]} (--debug shows where)"
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _print(f"{PROGRAM}: warning: {for_terminal(str(message))}", sys.stderr)
+
+
+def for_terminal(text: str) -> str:
+    """A text that points to Python's ``result.assumptions``, pointing to the command's way of seeing them."""
+    for python in ("see result.assumptions", "see .assumptions"):
+        text = text.replace(python, "evaluate lists them with --show assumptions")
+    return text
+
+
+def _print(text: str, stream: Any) -> None:
+    """Names come from files, so their control characters are kept from the terminal."""
+    shown = text.translate({code: "?" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"})
+    encoding = stream.encoding or "utf-8"
+    print(shown.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

@@ -1,0 +1,297 @@
+"""Reliability data from a workbook or CSV files into a net: all of it, or nothing."""
+
+import itertools
+import re
+import warnings
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pp_reliability.data.attributes import completed_columns, set_reliability
+from pp_reliability.data.cells import Cells
+from pp_reliability.data.checks import meant_column, require_net
+from pp_reliability.data.columns import BY_NAME, TABLES, Column, columns_of
+from pp_reliability.errors import Problem, ReliabilityDataError
+from pp_reliability.files.csv_files import unguarded
+from pp_reliability.files.source import FilePath, refusal
+from pp_reliability.files.tables import Table, heading_key, read_tables, tidy
+from pp_reliability.files.template import ABOUT, CONTEXT, FORMAT_NAME, FORMAT_VERSION, MARK, TYPICAL, typical_text
+
+_KEYS = ("index", "name", "std_type")
+_HEADINGS = (*_KEYS, "table", *BY_NAME)
+_SYNONYMS = {"transformer": "trafo", "switches": "switch", "buses": "bus", "cable": "line"}
+
+
+class _Entry(NamedTuple):
+    """A value for one cell of the net, and the row that gives it. None empties the cell."""
+
+    value: Any
+    sheet: Table
+    row: int
+
+
+def read_reliability_data(
+    net: Any, path: FilePath, *, element: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> None:
+    """Set the net's reliability columns from an ``.xlsx`` workbook, a CSV file or a folder of CSV files.
+
+    A row names its elements by ``index``, else ``name``, else ``std_type``; a value for one element goes before one
+    for its type. The net's table follows from a column ``table``, the name of the sheet or file, or the headings;
+    ``element`` names it outright. Empty cells and those marked "(typical)" change nothing, and the word "typical"
+    alone empties the net's cell. ``decimal`` and ``encoding`` settle what a CSV file leaves open.
+
+    If anything is wrong, the error lists every bad row and the net is not changed.
+    """
+    require_net(net)
+    if element is not None and element not in TABLES:
+        raise ReliabilityDataError(f"element={element!r} carries no reliability data. Use one of {', '.join(TABLES)}.")
+    plan = _Plan(net)
+    sheets = _read_sheets(Path(path).expanduser(), decimal, encoding, plan.problems)
+    for sheet in sheets:
+        plan.add_sheet(sheet, element)
+    problems = list(dict.fromkeys([*plan.problems, *(problem for sheet in sheets for problem in sheet.problems)]))
+    if problems:
+        raise ReliabilityDataError(problems)
+    if not plan.columns_found:
+        remedy = "Give it a header with index, name or std_type and columns such as repair_time_h"
+        raise refusal(path, "holds no rows of reliability data", remedy)
+    trial, changed = plan.trial()
+    for doubt in (*plan.doubts, *plan.stale_marks(trial), *plan.idle_type_rows()):
+        warnings.warn(str(doubt), stacklevel=2)
+    for table, name in sorted(changed):
+        net[table][name] = trial[table][name]
+
+
+def _read_sheets(path: Path, decimal: str | None, encoding: str | None, problems: list[Problem]) -> list[Table]:
+    files = [path]
+    if path.is_dir():
+        files = sorted(
+            file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv") and file.name[0] != "."
+        )
+    sheets = []
+    for file in files:
+        try:
+            sheets += read_tables(file, headings=_HEADINGS, decimal=decimal, encoding=encoding)
+        except ReliabilityDataError as error:
+            if not error.problems:
+                raise
+            problems += error.problems
+    for sheet in sheets:
+        version = re.search(rf"{FORMAT_NAME} (\d{{1,9}})", sheet.title, re.IGNORECASE)
+        if version and int(version[1]) > FORMAT_VERSION:
+            raise refusal(sheet.place, f"has format {version[1]}, which is newer than ours", "Update pp-reliability")
+    return [sheet for sheet in sheets if heading_key(sheet.name) != ABOUT]
+
+
+def _table_named(text: str) -> str | None:
+    """The one table of the net that a name such as "Lines 2024" or "trafo_by_type" mentions."""
+    words = re.sub(r"[\W_]+", "_", text.casefold())
+    found = set()
+    for name in sorted((*TABLES, *_SYNONYMS), key=len, reverse=True):
+        words, count = re.subn(rf"(?<![a-z]){name}s?(?![a-z\d])", "_", words)
+        if count:
+            found.add(_SYNONYMS.get(name, name))
+    return found.pop() if len(found) == 1 else None
+
+
+class _Plan:
+    """Collects what the files ask for, and what is wrong with it, before the net is touched."""
+
+    def __init__(self, net: Any) -> None:
+        self.net = net
+        self.problems: list[Problem] = []
+        self.doubts: list[Problem] = []
+        self.columns_found = False
+        # Each by (table, column), then by the element's index.
+        self._by_type: dict[tuple[str, str], dict[Any, _Entry]] = defaultdict(dict)
+        self._by_element: dict[tuple[str, str], dict[Any, _Entry]] = defaultdict(dict)
+        self._marked: dict[tuple[str, str], dict[Any, _Entry]] = defaultdict(dict)
+
+    def add_sheet(self, sheet: Table, element: str | None) -> None:
+        ours = [name for name in sheet.cells if name in BY_NAME]
+        others = [name for name in sheet.cells if name not in (*_HEADINGS, *CONTEXT, "count")]
+        unread = []
+        for name in (name for name in others if sheet.cells[name].notna().any()):
+            if meant := next(filter(None, (meant_column(table, name) for table in TABLES)), None):
+                sheet.report(
+                    (), sheet.written[name], f"looks like {meant}", "Correct the heading, or remove the column"
+                )
+            else:
+                unread.append(sheet.written[name])
+        if not ours:
+            self.doubts.append(
+                Problem(sheet.place, (), "", "has no reliability column and is not read", "Check its header")
+            )
+            return
+        if unread:
+            self.doubts.append(Problem(sheet.place, (), ", ".join(unread), "is not read", "Rename it if it should be"))
+        if not any(key in sheet.cells for key in _KEYS):
+            sheet.report((), "", "has no column index, name or std_type", "Add one, to say which elements are meant")
+            return
+        self.columns_found |= not sheet.cells.empty
+        for name in ours:
+            sheet.expect_unit(name, BY_NAME[name].unit)
+        values = {name: _values(sheet, BY_NAME[name]) for name in ours}
+        for table, rows in self._tables_of_rows(sheet, element, ours).items():
+            targets = _targets(sheet, rows, self.net[table], table)
+            for name, (given, marked) in values.items():
+                self._add_column(sheet, table, name, {row: given[row] for row in rows if row in given}, targets)
+                for row in (row for row, (labels, _) in targets.items() if row in marked):
+                    self._marked[table, name][targets[row][0][0]] = _Entry(marked[row], sheet, row)
+
+    def _tables_of_rows(self, sheet: Table, element: str | None, ours: list[str]) -> dict[str, list[int]]:
+        present = [table for table in TABLES if len(self.net.get(table, ()))]
+        fitting = [table for table in present if set(ours) <= set(columns_of(table))]
+        usual = element or _table_named(sheet.name) or (fitting[0] if len(fitting) == 1 else None)
+        # On a sheet of switches, "element" is pandapower's own column of that name.
+        own = "table" if "table" in sheet.cells or "et" in sheet.cells else "element"
+        named = {text: _table_named(text) for text in sheet.texts(own).dropna().unique()}
+        rows = defaultdict(list)
+        for row, text in sheet.texts(own).items():
+            rows[usual if pd.isna(text) or text.isdecimal() else named[text]].append(row)
+        if unknown := rows.pop(None, None):
+            remedy = f"Give one of {', '.join(present)} as the name of the sheet or file, or in a column table"
+            sheet.report(unknown, "", "does not say which table of the net is meant", remedy)
+        for table in set(rows) - set(present):
+            sheet.report(rows.pop(table), "", f"the net has no {table}", "Check that the data belongs to this grid")
+        return {str(table): found for table, found in rows.items()}
+
+    def _add_column(
+        self, sheet: Table, table: str, name: str, given: dict[int, Any], targets: dict[int, tuple[list[Any], bool]]
+    ) -> None:
+        if given and name not in columns_of(table):
+            remedy = f"Use {meant}" if (meant := meant_column(table, name)) else "Empty these cells"
+            sheet.report(given, name, f"a {table} has no such column", remedy)
+            return
+        cells = Cells({table: pd.DataFrame({name: pd.Series(given, dtype=object).infer_objects()})})
+        cells.get(table, name)
+        sheet.problems += [replace(problem, table=sheet.place) for problem in cells.problems]
+        clashes = defaultdict(set)
+        for row in (row for row in given if row in targets):
+            labels, by_type = targets[row]
+            entries = (self._by_type if by_type else self._by_element)[table, name]
+            for label in labels:
+                first = entries.setdefault(label, _Entry(given[row], sheet, row))
+                if first.value != given[row]:
+                    clashes[f"row {first.row}" + (f" of {first.sheet.place}" if first.sheet is not sheet else "")].add(
+                        row
+                    )
+        for other, rows in clashes.items():
+            sheet.report(sorted(rows), name, f"gives the same {table} another value than {other}", "Keep one of them")
+
+    def stale_marks(self, trial: dict[str, Any]) -> list[Problem]:
+        """Cells whose value was edited while the mark stayed: it is typical neither before nor after the import."""
+        stale = {key: dict(entries) for key, entries in self._marked.items()}
+        for (table, name), entries in stale.items():
+            own = trial[table][name].dropna().index if name in trial[table] else ()
+            for label in entries.keys() & set(own):
+                del entries[label]
+        for net, assume_protection in itertools.product((trial, self.net), (True, False)):
+            if not any(stale.values()):
+                break
+            try:
+                completed = completed_columns(net, assume_protection=assume_protection)
+            except ReliabilityDataError:  # for validate to report
+                return []
+            for (table, name), entries in stale.items():
+                for label, value in zip(net[table].index, completed[table].get(name, ()), strict=False):
+                    if label in entries and entries[label].value.replace(",", ".") == typical_text(value).casefold():
+                        del entries[label]
+        rows = defaultdict(list)
+        for (_, name), entries in stale.items():
+            for entry in entries.values():
+                rows[entry.sheet.place, name].append(entry.row)
+        reason = f"is marked {MARK} and so not read, yet differs from the typical value", "Remove the mark to use it"
+        return [Problem(place, tuple(found), name, *reason) for (place, name), found in rows.items()]
+
+    def idle_type_rows(self) -> list[Problem]:
+        """Values for a std_type that no element takes."""
+        idle = []
+        for key, entries in self._by_type.items():
+            taken: dict[tuple[str, int], bool] = defaultdict(bool)
+            for label, entry in entries.items():
+                taken[entry.sheet.place, entry.row] |= self._by_element[key].get(label, entry).value == entry.value
+            problem = f"has no effect, as each {key[0]} of this type has a value in its own row"
+            idle += [
+                Problem(place, (row,), key[1], problem, "Empty those cells")
+                for place, row in taken
+                if not taken[place, row]
+            ]
+        return idle
+
+    def trial(self) -> tuple[dict[str, Any], set[tuple[str, str]]]:
+        """The net as the files leave it, with copies of the tables that change; and the columns that do."""
+        changes: dict[tuple[str, Any], dict[str, Any]] = defaultdict(dict)
+        for table, name in dict.fromkeys((*self._by_type, *self._by_element)):
+            old = self.net[table][name].to_dict() if name in self.net[table] else {}
+            for label, entry in (self._by_type[table, name] | self._by_element[table, name]).items():
+                if tidy(entry.value) != tidy(old.get(label)):
+                    changes[table, label][name] = entry.value
+        alike = defaultdict(list)
+        for (table, label), values in changes.items():
+            alike[table, tuple(values)].append(label)
+        trial = {**self.net, **{table: self.net[table].copy() for table, _ in alike}}
+        for (table, names), labels in alike.items():
+            set_reliability(
+                trial, table, labels, **{name: [changes[table, label][name] for label in labels] for name in names}
+            )
+        return trial, {(table, name) for table, names in alike for name in names}
+
+
+def _values(sheet: Table, column: Column) -> tuple[dict[int, Any], dict[int, str]]:
+    """By row: the user's own values, with None for "typical", and the texts of the cells that carry the mark."""
+    cells = sheet.cells[column.name].dropna()
+    texts = {row: cell.casefold() for row, cell in cells.items() if isinstance(cell, str)}
+    marked = {row: text.removesuffix(MARK).strip() for row, text in texts.items() if text.endswith(MARK)}
+    emptied = {row: None for row, text in texts.items() if text == TYPICAL}
+    sheet.cells.loc[[*marked, *emptied], column.name] = None
+    values = (
+        {"number": sheet.numbers, "flag": sheet.flags}.get(column.kind, sheet.texts)(column.name).dropna().to_dict()
+    )
+    return {
+        row: unguarded(value) if isinstance(value, str) else value for row, value in values.items()
+    } | emptied, marked
+
+
+def _targets(sheet: Table, rows: list[int], frame: pd.DataFrame, table: str) -> dict[int, tuple[list[Any], bool]]:
+    """By row: the indices of the elements that it means, and whether it names them by their type."""
+    found: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    own = {"index": frame.index, **{key: frame[key] for key in _KEYS[1:] if key in frame}}
+    for key, values in own.items():
+        for label, text in zip(frame.index, map(tidy, values), strict=True):
+            found[key, text].append(label)
+            found[f"{key} in any case", text.casefold()].append(label)
+    names = dict(zip(frame.index, map(tidy, own.get("name", ())), strict=False))
+    keys = {key: sheet.texts(key).fillna("").map(unguarded).to_dict() for key in _KEYS}
+    targets, bad = {}, defaultdict(list)
+    for row in rows:
+        key = next((key for key in _KEYS if keys[key][row]), "")
+        text = keys[key][row] if key else ""
+        if key == "index":
+            text = re.sub(r"[.,]0{1,2}$", "", text)
+        labels = found.get((key, text)) or found.get((f"{key} in any case", text.casefold()), [])
+        name = keys["name"][row].casefold()
+        if not key:
+            bad["", "has no index, name or std_type", "Fill in one of them"].append(row)
+        elif not labels:
+            bad[
+                key, f"no {table} of the net has this {key}", "Check it, and that the data belongs to this grid"
+            ].append(row)
+        elif len(labels) > 1 and key != "std_type":
+            bad[key, f"more than one {table} has this {key}", "Give each its own index, and use that"].append(row)
+        elif key == "index" and name and names.get(labels[0]) and not _same_name(name, names[labels[0]].casefold()):
+            remedy = "Check that the data belongs to this grid, or empty either the name or the index"
+            bad["name", f"the {table} with this index has another name", remedy].append(row)
+        else:
+            targets[row] = labels, key == "std_type"
+    for reason, bad_rows in bad.items():
+        sheet.report(bad_rows, *reason)
+    return targets
+
+
+def _same_name(written: str, own: str) -> bool:
+    """A spreadsheet drops the leading zeros of a name such as 007."""
+    return written.lstrip("0") == own.lstrip("0")

@@ -1,0 +1,134 @@
+"""A result as a workbook, CSV files or JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability import __version__
+from pp_reliability.files.csv_files import write_csv_files, write_csv_folder
+from pp_reliability.files.output import whole_file
+from pp_reliability.files.source import FilePath, refusal
+from pp_reliability.files.workbooks import Sheet, write_workbook
+
+FORMAT_VERSION = 1
+_TABLES = ("load", "asymmetric_load", "feeder", "sector", "component", "assumptions", "annual")
+_FACTS = ("method", "depth", "state_count", "currency", "years", "seed", "sampler", "converged")
+SHEETS = ("system", *_TABLES, "study")
+_LISTED_ROWS = 1_000
+
+
+def _facts(result: Any) -> dict[str, Any]:
+    facts = {"format_version": FORMAT_VERSION, "pp_reliability_version": __version__}
+    return facts | {name: getattr(result, name) for name in _FACTS if name in dir(result)}
+
+
+def _simulated(result: Any) -> bool:
+    return bool(result.method == "simulation")
+
+
+def result_tables(result: Any, *, annual: bool = True) -> dict[str, pd.DataFrame]:
+    """The result's tables with their keys as columns."""
+    tables = {}
+    for table in _TABLES:
+        if table == "annual" and not (annual and _simulated(result)):
+            continue
+        frame = getattr(result, table)
+        if table in ("component", "assumptions"):
+            frame = frame.copy()
+        else:
+            frame = frame.rename_axis(frame.index.name or ("year" if table == "annual" else "index")).reset_index()
+        if table in ("load", "asymmetric_load", "component"):
+            keys = zip(frame["element"] if "element" in frame else [table] * len(frame), frame["index"], strict=True)
+            known = {element: series.to_dict() for element, series in result._model.names.items()}
+            labels = [known.get(element, {}).get(index) for element, index in keys]
+            frame.insert(frame.columns.get_loc("index") + 1, "name", pd.Series(labels, frame.index, object))
+        tables[table] = frame
+    return tables
+
+
+def result_json(result: Any, *, annual: bool = True) -> dict[str, Any]:
+    """What ``to_json`` writes, before it is text."""
+    errors = {"standard_error": result.standard_error} if _simulated(result) else {}
+    return {**_facts(result), "system": result.system, **errors, **result_tables(result, annual=annual)}
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON, in which a table is a list of rows and NaN is null."""
+    return json.dumps(_plain(value), indent=1, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if pd.isna(value) is True or (isinstance(value, float) and math.isinf(value)):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def write_json(path: FilePath, value: Any) -> None:
+    """Writes ``json_text``, whole or not at all."""
+    with whole_file(path) as draft:
+        draft.write_text(json_text(value) + "\n", encoding="utf-8")
+
+
+def result_sheets(result: Any) -> dict[str, Sheet]:
+    """The tables for a spreadsheet, whose cells hold no lists."""
+    system = pd.DataFrame({"value": result.system})
+    if _simulated(result):
+        system["standard_error"] = result.standard_error
+    tables = {"system": system.rename_axis("indicator").reset_index(), **result_tables(result)}
+    tables["assumptions"]["rows"] = [
+        ", ".join(map(str, rows[:_LISTED_ROWS])) + (", ..." if len(rows) > _LISTED_ROWS else "")
+        for rows in tables["assumptions"]["rows"]
+    ]
+    # As text, since a spreadsheet would round a long seed or state count.
+    facts = [(name, None if value is None else str(value)) for name, value in _facts(result).items()]
+    tables["study"] = pd.DataFrame(facts, columns=["fact", "value"])
+    return {name: Sheet(frame) for name, frame in tables.items()}
+
+
+def write_csv(path: FilePath, sheets: Mapping[str, Sheet], *, decimal: str = ".") -> None:
+    """A folder with a file for each table, or one ``.csv`` file in which the column ``result`` tells them apart."""
+    target = Path(path).expanduser()
+    if target.suffix.lower() != ".csv":
+        write_csv_folder(target, sheets, decimal=decimal)
+        return
+    frames = {name: sheet.frame.astype(object) for name, sheet in sheets.items() if len(sheet.frame)}
+    joined = (
+        pd.concat(frames, names=["result", None]).reset_index(level="result")
+        if len(sheets) > 1
+        else next(iter(sheets.values())).frame
+    )
+    write_csv_files({target: Sheet(joined)}, decimal=decimal)
+
+
+def table_format(path: FilePath) -> str:
+    """The suffix that chooses how tables are written to ``path``; empty for a folder of CSV files."""
+    suffix = "" if Path(path).is_dir() else Path(path).suffix.lower()
+    if suffix not in ("", ".csv", ".xlsx", ".json"):
+        raise refusal(
+            path, "tables are written as Excel, CSV or JSON", "End the name with .xlsx, .csv or .json, or name a folder"
+        )
+    return suffix
+
+
+def write_tables(path: FilePath, sheets: Mapping[str, Sheet], as_json: Any, *, decimal: str = ".") -> None:
+    """Writes tables in the format that the path's suffix names."""
+    suffix = table_format(path)
+    if suffix == ".json":
+        write_json(path, as_json)
+    elif suffix == ".xlsx":
+        write_workbook(path, sheets)
+    else:
+        write_csv(path, sheets, decimal=decimal)

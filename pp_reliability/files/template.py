@@ -1,0 +1,136 @@
+"""A net's reliability data as a workbook or CSV files, ready to edit."""
+
+import errno
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_reliability.data.attributes import completed_columns
+from pp_reliability.data.columns import COLUMNS, LOAD_TABLES, TABLES, TRAFO_TABLES, Column, columns_of
+from pp_reliability.data.profiles import Profiles
+from pp_reliability.files.csv_files import write_csv_files, write_csv_folder
+from pp_reliability.files.source import FilePath, refusal
+from pp_reliability.files.tables import tidy
+from pp_reliability.files.workbooks import Sheet, write_workbook
+
+FORMAT_NAME = "pp-reliability data format"
+FORMAT_VERSION = 1
+ABOUT = "about"
+TYPICAL = "typical"
+MARK = f"({TYPICAL})"
+# These help a planner to recognise an element. They are not read back.
+CONTEXT = (
+    "type",
+    "vn_kv",
+    "bus",
+    "et",
+    "element",
+    "closed",
+    "from_bus",
+    "to_bus",
+    "hv_bus",
+    "lv_bus",
+    "length_km",
+    "p_mw",
+)
+
+_TYPED_TABLES = ("line", *TRAFO_TABLES)
+_HOW_TO = (
+    f"A cell marked {MARK} shows what is used while the net has no value of its own. Type your value over it.",
+    f"An empty cell changes nothing. The word {TYPICAL} alone removes the net's own value.",
+    "A row is found by its index, else by its name, else by its std_type. The other grey columns are not read.",
+    "A std_type row sets every element of that type, except where an element's own row gives a value.",
+)
+
+
+def write_reliability_data(
+    net: Any,
+    path: FilePath,
+    *,
+    overwrite: bool = False,
+    decimal: str = ".",
+    assume_protection: bool = True,
+    profiles: Profiles | None = None,
+) -> None:
+    """Write the net's reliability data for editing: to an ``.xlsx`` workbook, one ``.csv`` file, or a folder of them.
+
+    Where the net has no value, the cell shows the one that ``evaluate`` would use, marked "(typical)". Existing files
+    may hold somebody's edits, so they are replaced only with ``overwrite=True``. ``decimal=","`` writes CSV with
+    decimal commas and semicolons. The net is not changed.
+    """
+    target = Path(path).expanduser()
+    suffix = "" if target.is_dir() else target.suffix.lower()
+    if suffix not in ("", ".xlsx", ".csv"):
+        raise refusal(path, "data is written as Excel or CSV", "End the name with .xlsx or .csv, or name a folder")
+    completed = completed_columns(net, assume_protection=assume_protection, profiles=profiles)
+    title = f"{FORMAT_NAME} {FORMAT_VERSION}"
+    sheets = {ABOUT: Sheet(_about(), title)}
+    # What planners edit most comes first.
+    for table in dict.fromkeys((*_TYPED_TABLES, "switch", *LOAD_TABLES, *TABLES)):
+        if table in net and len(net[table]):
+            sheets[table] = _elements(net[table], table, completed[table], decimal)
+            if table in _TYPED_TABLES and "std_type" in net[table] and net[table]["std_type"].map(tidy).any():
+                sheets[f"{table}_by_type"] = _types(net[table], table)
+    files = [target] if suffix else [target / f"{name}.csv" for name in sheets]
+    for file in files:
+        if file.exists() and not overwrite:
+            raise FileExistsError(errno.EEXIST, "it exists; choose another name or ask to overwrite it", str(file))
+    if suffix == ".xlsx":
+        write_workbook(target, sheets)
+    elif suffix == ".csv":
+        frames = {name: sheet.frame.astype(object) for name, sheet in sheets.items() if name in TABLES}
+        joined = pd.concat(frames, names=["table", None]).reset_index(level="table")
+        write_csv_files({target: Sheet(joined, title)}, decimal=decimal)
+    else:
+        write_csv_folder(target, sheets, decimal=decimal)
+
+
+def _heading(column: Column) -> str:
+    return f"{column.name} [{column.unit}]" if column.unit else column.name
+
+
+def _about() -> pd.DataFrame:
+    rows = [("How to edit", None, text, None) for text in _HOW_TO]
+    for column in COLUMNS:
+        values = {"flag": ("yes", "no"), "phases": ("a", "b", "c", "or several")}.get(column.kind, column.choices)
+        meaning = f"{column.meaning}: {', '.join(values)}" if values else column.meaning
+        if_empty = column.if_empty.replace("`", "") or typical_text(column.default)
+        rows.append((column.name, column.unit or None, meaning, if_empty))
+    return pd.DataFrame(rows, columns=["column", "unit", "meaning", "if empty"])
+
+
+def typical_text(value: Any) -> str:
+    """A typical value as it is shown."""
+    value = _plain(value)
+    return f"{value:.6g}" if isinstance(value, float) else tidy(value)
+
+
+def _plain(value: Any) -> Any:
+    return ("yes" if value else "no") if pd.api.types.is_bool(value) else value
+
+
+def _elements(frame: pd.DataFrame, table: str, completed: dict[str, Any], decimal: str) -> Sheet:
+    cells: dict[str, Any] = {"index": frame.index.tolist()}
+    for name in ("name", "std_type", *CONTEXT):
+        if name in frame and (name == "name" or frame[name].notna().any()):
+            cells[name] = frame[name].map(_plain).tolist()
+    muted = {name: [True] * len(frame) for name in cells if name in CONTEXT}
+    for name, column in columns_of(table).items():
+        own = frame[name].tolist() if name in frame else [None] * len(frame)
+        used = pd.Series(completed[name]).tolist() if name in completed else own
+        typical = [not tidy(given) and not pd.isna(value) for given, value in zip(own, used, strict=True)]
+        mark = decimal if column.kind == "number" else "."
+        cells[_heading(column)] = [
+            f"{typical_text(value).replace('.', mark)} {MARK}" if is_typical else _plain(value)
+            for value, is_typical in zip(used, typical, strict=True)
+        ]
+        muted[_heading(column)] = typical
+    return Sheet(pd.DataFrame(cells, dtype=object), muted=muted, frozen_columns=2)
+
+
+def _types(frame: pd.DataFrame, table: str) -> Sheet:
+    counts = frame["std_type"].map(tidy).value_counts().drop("", errors="ignore")
+    cells = pd.DataFrame({"std_type": counts.index, "count": counts.to_numpy()})
+    empty = {_heading(column): None for column in columns_of(table).values() if column.kind != "text"}
+    return Sheet(cells.assign(**empty), muted={"count": [True] * len(cells)})

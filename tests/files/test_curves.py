@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pp_reliability as ppr
+
+FACTORS = np.arange(8760) / 10_000
+
+
+def saved(tmp_path, text):
+    (tmp_path / "data.csv").write_text(text, encoding="cp1252")
+    return tmp_path / "data.csv"
+
+
+def year_of(times, form="%Y-%m-%d %H:%M", factors=FACTORS):
+    return pd.DataFrame({"Time": times.strftime(form), "H0-A": factors})
+
+
+def hours_from(start, zone=None):
+    return pd.date_range(start, periods=8760, freq="h", tz=zone)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sector,duration_min,cost_per_kw\nfarm,30,1.5\nfarm,120,4\nshop,30,3\nshop,120,9\n",
+        "Costs in €\nSector;Duration (h);Cost per kW [€/kW]\nFarm;0,5;1,5\nFarm;2;4\n\nShop;0,5;3\nShop;2;9\n",
+        "duration_min\tfarm\tshop\n30\t1.5\t3\n120\t4\t9\n",
+        "sector,30 min,2 h\nfarm,1.5,4\nshop,3,9\n",
+    ],
+)
+def test_damage_functions_read_alike_in_each_layout(tmp_path, text):
+    functions = ppr.read_damage_functions(saved(tmp_path, text), currency="€", interpolation="linear")
+    assert functions.cost_per_kw("farm", np.array([0.5, 1.25, 2])) == pytest.approx([1.5, 2.75, 4])
+    assert functions.cost_per_kw("shop", 2.0) == pytest.approx(9)
+    assert functions.currency == "€"
+
+
+def test_bad_points_are_listed_by_their_rows_in_the_file(tmp_path):
+    text = "Title\nsector,duration_min,cost_per_kw\nfarm,60,2\nfarm,30,3\nshop,30,much\n"
+    with pytest.raises(ppr.ReliabilityDataError, match=r"(?s)row 5.*not a number.*data.csv, row 4.*does not rise"):
+        ppr.read_damage_functions(saved(tmp_path, text))
+
+
+def test_costs_per_kwh_are_refused(tmp_path):
+    with pytest.raises(ppr.ReliabilityDataError, match="the unit €/kWh"):
+        ppr.read_damage_functions(saved(tmp_path, "duration_h,farm [€/kWh]\n1,2\n"))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame({"H0-A": FACTORS}),
+        pd.DataFrame({"hour": range(1, 8761), "H0-A [%]": FACTORS * 100}),
+        year_of(hours_from("2023-01-01"), "%d/%m/%Y %H:%M"),
+        year_of(hours_from("2023-01-01"), "%m/%d/%Y %I:%M %p"),
+        year_of(hours_from("2023-01-01", "Europe/Berlin"), "%Y-%m-%dT%H:%M%z"),
+        year_of(hours_from("2022-12-01"), factors=np.roll(FACTORS, 31 * 24)),
+    ],
+)
+def test_a_year_of_factors_starts_in_january(tmp_path, frame):
+    profiles = ppr.read_profiles(saved(tmp_path, frame.to_csv(index=False, sep=";", decimal=",")))
+    assert list(profiles) == ["H0-A"]
+    assert profiles["H0-A"].to_numpy() == pytest.approx(FACTORS)
+
+
+def test_a_workbook_may_keep_date_and_time_apart(tmp_path):
+    days = pd.date_range("2023-01-01", periods=730, freq="12h")
+    pd.DataFrame({"Date": days.normalize(), "Time": days.time, "shop": 0.5}).to_excel(tmp_path / "p.xlsx", index=False)
+    assert ppr.read_profiles(tmp_path / "p.xlsx")["shop"].tolist() == [0.5] * 730
+
+
+def test_a_typical_day_of_each_month_fills_the_year(tmp_path):
+    rows = [f"{month},{hour},{month + hour / 100}" for hour in range(24) for month in range(1, 13)]
+    factors = ppr.read_profiles(saved(tmp_path, "\n".join(["month,hour,shop", *rows])))["shop"]
+    assert (len(factors), factors[5], factors[31 * 24 + 7]) == (8760, 1.05, 2.07)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda year: year.drop(100), "row 102, column time: a step is missing"),
+        (lambda year: year.mask(year == FACTORS[7]), "row 9, column h0_a: the cell is empty"),
+        (lambda year: year[:100], "100 values, which is not a year"),
+        (lambda year: year.rename(columns={"H0-A": "shop [kW]"}), "is in kW"),
+    ],
+)
+def test_a_profile_that_is_no_whole_year_of_factors_is_refused(tmp_path, damage, cause):
+    with pytest.raises(ppr.ReliabilityDataError, match=cause):
+        ppr.read_profiles(saved(tmp_path, damage(year_of(hours_from("2023-01-01"))).to_csv(index=False)))

@@ -1,0 +1,182 @@
+import dataclasses
+import json
+import pickle
+import subprocess
+import sys
+
+import openpyxl
+import pandapower as pp
+import pytest
+
+import pp_reliability as ppr
+from pp_reliability.cli import main
+from pp_reliability.cli.parser import build_parser
+from pp_reliability.options import Options
+
+COMMANDS = ("evaluate", "validate", "template")
+
+
+@pytest.fixture(scope="module")
+def grid_text():
+    """A breaker, then 2 km of line that fail 0.5 times a km and year for 4 h, then 1 MW: SAIFI 1 and SAIDI 4 h."""
+    net = pp.create_empty_network()
+    first, second = pp.create_buses(net, 2, 20.0)
+    pp.create_ext_grid(net, first)
+    line = pp.create_line(net, first, second, 2.0, "48-AL1/8-ST1A 20.0", name="main")
+    pp.create_switch(net, first, line, "l", type="CB")
+    pp.create_load(net, second, 1.0, name="works")
+    ppr.set_reliability(net, "line", failure_rate_per_km_year=0.5, repair_time_h=4)
+    return pp.to_json(net)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, grid_text):
+    """Runs a command line in a folder that holds grid.json, and returns the status and both streams."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "grid.json").write_text(grid_text)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def json_of(outcome):
+    status, out, err = outcome
+    assert status == 0, err
+    return json.loads(out)
+
+
+def test_help_and_version_need_no_heavy_import():
+    script = "\n".join(
+        [
+            "import contextlib, sys",
+            "from pp_reliability.cli import main",
+            f"for line in [['--version'], ['--help'], *([name, '--help'] for name in {COMMANDS})]:",
+            "    with contextlib.suppress(SystemExit): main(line)",
+            "assert not {'pandapower', 'pandas', 'numpy'} & set(sys.modules)",
+        ]
+    )
+    out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert out.startswith(f"pp-reliability {ppr.__version__}")
+    assert out.count("examples:") == 1 + len(COMMANDS)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_examples_in_the_help_parse(run, command):
+    examples = run(f"{command} --help")[1].partition("examples:\n")[2].splitlines()
+    assert {build_parser().parse_args(example.split()[1:]).command for example in examples} == {command}
+
+
+def test_every_option_of_the_python_call_has_a_flag():
+    flags = set(vars(build_parser().parse_args(["evaluate", "grid.json"])))
+    assert {field.name for field in dataclasses.fields(Options)} - {"client"} <= flags
+
+
+def test_json_alone_goes_to_standard_output(run):
+    status, out, err = run("evaluate grid.json --json")
+    system = json.loads(out)["system"]
+    assert (status, system["saifi"], system["saidi_h"], system["ens_mwh"]) == (0, 1, 4, 4)
+    assert err.startswith("pp-reliability: warning:") and "--show assumptions" in err
+
+
+def test_tables_are_shown_on_request(run):
+    out = run("evaluate grid.json --show load assumptions")[1]
+    assert "SAIDI" in out and "works" in out and "- switch switching_time_h (1)" in out
+
+
+def test_grids_are_found_by_name(run):
+    # The published SAIDI of RBTS Bus 2 without disconnectors, fuses, ties and spare transformers.
+    assert json_of(run("evaluate rbts_bus2 --case B --json"))["system"]["saidi_h"] == pytest.approx(22.5, abs=0.01)
+    assert len(json_of(run("evaluate simple_mv_open_ring_net --json"))["load"]) == 5
+
+
+def test_an_edited_template_changes_the_result(run):
+    assert run("template grid.json -o data.xlsx")[0] == 0
+    book = openpyxl.load_workbook("data.xlsx")
+    book["line"].cell(2, [cell.value for cell in book["line"][1]].index("repair_time_h [h]") + 1, 10)
+    book.save("data.xlsx")
+    assert run("template grid.json -o data.xlsx")[0] == 1
+    assert json_of(run("evaluate grid.json --data data.xlsx --json"))["system"]["saidi_h"] == 10
+
+
+def test_costs_and_profiles_come_from_files(run, tmp_path):
+    (tmp_path / "costs.csv").write_text("sector;1 h;4 h\nresidential;1,5;6\n")
+    (tmp_path / "profiles.csv").write_text("works\n" + "0.25\n0.75\n" * 6)
+    (tmp_path / "load.csv").write_text("name,profile\nworks,works\n")
+    line = (
+        "evaluate grid.json --data load.csv --profiles profiles.csv --damage-functions costs.csv --currency EUR --json"
+    )
+    content = json_of(run(line))
+    assert (content["system"]["ecost"], content["currency"]) == (pytest.approx(500 * 6), "EUR")
+
+
+@pytest.mark.parametrize(("output", "file"), [("r.xlsx", "r.xlsx"), ("r.json", "r.json"), ("r", "r/system.csv")])
+def test_the_result_is_written_in_the_format_of_its_name(run, tmp_path, output, file):
+    assert run(f"evaluate grid.json -o {output}")[0] == 0
+    assert (tmp_path / file).stat().st_size
+
+
+def test_an_input_is_overwritten_only_when_asked(run, tmp_path, grid_text):
+    run("template grid.json -o data")
+    data = (tmp_path / "data" / "load.csv").read_bytes()
+    for line in (
+        "evaluate grid.json -o ./grid.json",
+        "evaluate grid.json --report grid.json",
+        "evaluate grid.json --data data -o data",
+    ):
+        status, _, err = run(line)
+        assert status == 1 and "--overwrite" in err
+    assert ((tmp_path / "grid.json").read_text(), (tmp_path / "data" / "load.csv").read_bytes()) == (grid_text, data)
+    assert run("evaluate grid.json -o grid.json --overwrite")[0] == 0
+    assert "system" in json.loads((tmp_path / "grid.json").read_text())
+
+
+def test_validate_lists_every_problem(run):
+    assert run("validate grid.json")[:2] == (0, "No problems found.\n")
+    net = ppr.read_net("grid.json")
+    net.line["repair_time_h"], net.switch["protection"] = -1.0, "magic"
+    pp.to_json(net, "bad.json")
+    status, out, _ = run("validate bad.json --json")
+    assert (status, {problem["column"] for problem in json.loads(out)["problems"]}) == (
+        1,
+        {"repair_time_h", "protection"},
+    )
+    status, out, err = run("evaluate bad.json")
+    assert (status, out) == (1, "") and "repair_time_h" in err and "protection" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("evaluate missing.json", "no such file"),
+        ("evaluate empty.json", "empty"),
+        ("evaluate cut.json", "cut short"),
+        ("evaluate pickled.json", "pickle"),
+        ("evaluate ./", "folder"),
+        ("evaluate mv_oberhein", "Try mv_oberrhein"),
+        ("evaluate create_empty_network", "no such file or grid"),
+        ("evaluate rbts_bus2 --case Z", "Z"),
+        ("evaluate grid.json --case A", "no cases"),
+        ("evaluate grid.json --data grid.json", "not a table"),
+        ("evaluate grid.json --depth 0", "depth"),
+        ("evaluate grid.json --depth deep", "invalid int"),
+        ("evaluate grid.json --years 100", "simulation"),
+        ("evaluate grid.json --currency EUR", "--damage-functions"),
+        ("evaluate grid.json -o result.pdf", ".xlsx"),
+        ("evaluate grid.json -o nowhere/result.xlsx", "folder does not exist"),
+        ("", "COMMAND"),
+    ],
+)
+def test_bad_input_gets_one_line(run, tmp_path, grid_text, line, cause):
+    (tmp_path / "empty.json").touch()
+    (tmp_path / "cut.json").write_text(grid_text[:5000])
+    (tmp_path / "pickled.json").write_bytes(pickle.dumps({}))
+    status, out, err = run(line)
+    assert status in (1, 2) and out == ""
+    assert err.startswith("pp-reliability: error: ") and err.count("\n") == 1 and cause in err
+    assert "--debug" not in err
