@@ -23,28 +23,36 @@ if TYPE_CHECKING:
     from pp_reliability.files.data_import import read_reliability_data as read_reliability_data
     from pp_reliability.files.nets import read_net as read_net
     from pp_reliability.files.template import write_reliability_data as write_reliability_data
+    from pp_reliability.planning.prepared import Study as Study
+    from pp_reliability.planning.prepared import prepare as prepare
+    from pp_reliability.planning.sweep import Axis as Axis
+    from pp_reliability.planning.sweep import sweep as sweep
     from pp_reliability.results.result import Result as Result
     from pp_reliability.study import evaluate as evaluate
     from pp_reliability.study import validate as validate
 
 _HOME = {
     "AssumptionWarning": "errors",
+    "Axis": "planning.sweep",
     "DamageFunctions": "data.damage",
     "ReliabilityDataError": "errors",
     "Result": "results.result",
+    "Study": "planning.prepared",
     "add_reliability_data": "data.attributes",
     "evaluate": "study",
     "fit_repair_times": "data.repair_fit",
     "line_rates": "data.line_rates",
     "month_hour_profile": "data.profiles",
+    "prepare": "planning.prepared",
+    "read_damage_functions": "files.curves",
     "read_net": "files.nets",
+    "read_profiles": "files.curves",
+    "read_reliability_data": "files.data_import",
     "set_line_rates": "data.line_rates",
     "set_reliability": "data.attributes",
+    "sweep": "planning.sweep",
     "validate": "study",
-    "read_reliability_data": "files.data_import",
     "write_reliability_data": "files.template",
-    "read_damage_functions": "files.curves",
-    "read_profiles": "files.curves",
 }
 _MODULES = ("grids",)
 

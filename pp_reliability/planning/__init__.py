@@ -1,0 +1,1 @@
+"""Studies that evaluate one grid many times: sweeps and switch placement."""
