@@ -137,6 +137,7 @@ class _Plan:
         values = {name: _values(sheet, BY_NAME[name]) for name in ours}
         for table, rows in self._tables_of_rows(sheet, element, ours).items():
             targets = _targets(sheet, rows, self.net[table], table)
+            self.doubts += _other_context(sheet, targets, self.net[table])
             for name, (given, marked) in values.items():
                 self._add_column(sheet, table, name, {row: given[row] for row in rows if row in given}, targets)
                 for row in (row for row, (labels, _) in targets.items() if row in marked):
@@ -290,6 +291,24 @@ def _targets(sheet: Table, rows: list[int], frame: pd.DataFrame, table: str) -> 
     for reason, bad_rows in bad.items():
         sheet.report(bad_rows, *reason)
     return targets
+
+
+def _other_context(sheet: Table, targets: dict[int, tuple[list[Any], bool]], frame: pd.DataFrame) -> list[Problem]:
+    """Columns that we do not read and that differ from the net: they were edited, or describe another grid."""
+    labels = {row: found[0] for row, (found, by_type) in targets.items() if not by_type}
+    lenient = replace(sheet, problems=[])
+    doubts = []
+    for name in CONTEXT:
+        if name in sheet.cells and name in frame and frame[name].dtype.kind in "biuf" and frame.index.is_unique:
+            kind = frame[name].dtype.kind
+            written = (lenient.flags if kind == "b" else lenient.numbers)(name).astype(float).loc[list(labels)]
+            own = frame[name].astype(float).loc[list(labels.values())].to_numpy()
+            # A spreadsheet saves CSV with the digits that it shows.
+            rows = written.index[(written - own).abs() > (0.01 * abs(own) + 0.005 if kind == "f" else 0)]
+            if len(rows):
+                remedy = "Change it in the grid itself, and check that the data belongs to this grid"
+                doubts.append(Problem(sheet.place, tuple(rows), name, "differs from the net and is not read", remedy))
+    return doubts
 
 
 def _same_name(written: str, own: str) -> bool:

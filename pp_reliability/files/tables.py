@@ -53,11 +53,13 @@ class _BadCell(Exception):
 
 def tidy(value: Any) -> str:
     """A cell as text, without stray spaces. A number that a spreadsheet made of the name "7" is "7" again."""
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
+    if not isinstance(value, str):
+        if value is None or pd.isna(value) is True:
+            return ""
+        value = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    if not value.isascii():
+        value = unicodedata.normalize("NFC", value).translate(_INVISIBLE)
+    return " ".join(value.split())
 
 
 def heading_key(heading: Any) -> str:

@@ -161,16 +161,24 @@ def _fill(worksheet: Any, sheet: Sheet) -> None:
         texts = [len(value) for value in frame.iloc[:200, at] if isinstance(value, str)]
         worksheet.column_dimensions[get_column_letter(at + 1)].width = min(max(len(str(heading)), 9, *texts) + 3, 90)
     worksheet.freeze_panes = f"{get_column_letter(sheet.frozen_columns + 1)}{3 if sheet.title else 2}"
+    bold, grey = _style(worksheet, _BOLD), _style(worksheet, _MUTED)
     if sheet.title:
-        worksheet.append([_cell(worksheet, sheet.title, _MUTED)])
-    worksheet.append([_cell(worksheet, heading, _BOLD) for heading in frame.columns])
+        worksheet.append([_cell(worksheet, sheet.title, grey)])
+    worksheet.append([_cell(worksheet, heading, bold) for heading in frame.columns])
     muted = [list(sheet.muted.get(heading, ())) for heading in frame.columns]
     for at, row in enumerate(frame.itertuples(index=False, name=None)):
-        fonts = (_MUTED if marks and marks[at] else None for marks in muted)
-        worksheet.append([_cell(worksheet, value, font) for value, font in zip(row, fonts, strict=True)])
+        styles = (grey if marks and marks[at] else None for marks in muted)
+        worksheet.append([_cell(worksheet, value, style) for value, style in zip(row, styles, strict=True)])
 
 
-def _cell(worksheet: Any, value: Any, font: Font | None) -> Any:
+def _style(worksheet: Any, font: Font) -> Any:
+    """openpyxl looks a font up anew for each cell that is given one, which takes longer than writing the cell."""
+    cell = WriteOnlyCell(worksheet)
+    cell.font = font
+    return cell._style
+
+
+def _cell(worksheet: Any, value: Any, style: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
     if pd.isna(value) is True:
@@ -178,7 +186,7 @@ def _cell(worksheet: Any, value: Any, font: Font | None) -> Any:
     if isinstance(value, int | float) and math.isfinite(value):
         # openpyxl keeps 16 digits, and some floats need 17 to come back the same.
         exact = isinstance(value, int) or float(f"{value:.16g}") == value
-        if exact and font is None:
+        if exact and style is None:
             return value
         cell = WriteOnlyCell(worksheet, value if exact else repr(value))
         if not exact:
@@ -186,6 +194,6 @@ def _cell(worksheet: Any, value: Any, font: Font | None) -> Any:
     else:
         cell = WriteOnlyCell(worksheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         cell.data_type = "s"  # else openpyxl stores text that starts with = as a formula
-    if font is not None:
-        cell.font = font
+    if style is not None:
+        cell._style = style
     return cell

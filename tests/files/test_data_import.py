@@ -92,6 +92,12 @@ def test_a_number_edited_under_its_mark_is_pointed_out(tmp_path, net):
     assert "repair_time_h" not in net.line
 
 
+def test_an_edit_to_a_column_that_is_not_read_is_pointed_out(tmp_path, net):
+    with pytest.warns(UserWarning, match="row 3, column closed: differs from the net"):
+        read_text(net, tmp_path, "index,closed,switching_time_h\n0,yes,2\n1,no,2\n", "switch.csv")
+    assert net.switch.closed[1]
+
+
 def test_a_type_row_that_no_element_takes_is_pointed_out(tmp_path, net):
     with pytest.warns(UserWarning, match="row 2, column repair_time_h: has no effect"):
         read_text(net, tmp_path, "index,std_type,repair_time_h\n,48-AL1/8-ST1A 20.0,3\n5,,4\n")
