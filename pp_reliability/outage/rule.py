@@ -39,7 +39,7 @@ def play(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray,
             settle(grid, spots, links, variants, fault, slot, consulted)
             continue
         if grid.three_phase:
-            keep_healthy_phases(grid, spots, links, variants[fault].phases)
+            keep_healthy_phases(grid, spots, links, grid.place[variants[fault].place], variants[fault].phases)
         restore(grid, spots, links, variants, fault)
         consult_ties(grid, spots, links, slot, consulted)
     return consulted

@@ -185,8 +185,13 @@ def _add_stopping_points(grid: Grid, keys: list[int], temporary: bool) -> None:
             saved = temporary and grid.edge[node[v].edge].saved_by != NO_EDGE
             v = node[node[v].parent].guard if saved else 0
         v = node[bottom].trafo if grid.three_phase else 0
-        while v > top:
+        while v >= top:
             keys.append(v)
+            if v != bottom:  # healthy phases fed back from below reach as far as the transformer's terminal
+                child = v + 1
+                while not holds(node, child, bottom):
+                    child = node[child].end
+                keys.append(child)
             v = node[node[v].parent].trafo
 
 

@@ -82,10 +82,10 @@ def find_live(spots: np.ndarray, links: np.ndarray, around_fault: bool) -> None:
 
 
 @step
-def keep_healthy_phases(grid: Grid, spots: np.ndarray, links: np.ndarray, phases: int) -> None:
+def keep_healthy_phases(grid: Grid, spots: np.ndarray, links: np.ndarray, place: Record, phases: int) -> None:
     """Mark the interrupted spots that single-pole devices still feed on the other phases.
 
-    Those phases end at a transformer, unless it is out of the fault's reach and needs none of the lost ones.
+    Those phases end at a transformer, unless it needs none of the lost ones and the fault is not in it or behind it.
     """
     node = grid.node
     for spot in spots:
@@ -96,9 +96,20 @@ def keep_healthy_phases(grid: Grid, spots: np.ndarray, links: np.ndarray, phases
     flood(spots, links)
     for spot in spots[1:]:
         spot.keeps_phases = spot.interrupted and spot.value == 0.0
+    start_at_fault(spots, place, 0.0)
+    for link in links:
+        in_zone = link.closed and spots[link.a].faulted and spots[link.b].faulted
+        link.toll = 0.0 if in_zone and not _feeds_on_other_phases(node, link, spots[link.b].node, phases) else np.inf
+    flood(spots, links)
     for link in links:
         upper, lower = spots[link.a], spots[link.b]
-        here = node[lower.node]
-        if link.edge == here.edge and link.closed and not (lower.dark or lower.faulted or lower.keeps_phases):
-            unharmed = here.trafo == lower.node and upper.keeps_phases and here.needs & phases == 0
+        in_reach = lower.value == 0.0
+        if link.edge == node[lower.node].edge and link.closed and not (lower.dark or in_reach or lower.keeps_phases):
+            unharmed = upper.keeps_phases and _feeds_on_other_phases(node, link, lower.node, phases)
             lower.keeps_all = unharmed or upper.keeps_all
+
+
+@step
+def _feeds_on_other_phases(node: np.ndarray, link: Record, v: int, phases: int) -> bool:
+    """Whether the link is the normal supply of a transformer ``v`` that needs none of these phases."""
+    return link.edge == node[v].edge and node[v].trafo == v and node[v].needs & phases == 0
