@@ -87,6 +87,10 @@ class _RandomGrid(Sketch):
     def voltage_kv(self, bus):
         return self.rows["bus"][bus]["vn_kv"]
 
+    def takes_transformer(self, bus):
+        """In a mesh, one on a lateral could be fed from both sides, which leaves open what phases it needs."""
+        return not self.meshed or self.bus_phases[bus] in ("abc", None)
+
     def some_of(self, phases):
         return "".join(sorted(self.rng.sample(phases, self.rng.randint(1, len(phases)))))
 
@@ -174,7 +178,7 @@ class _RandomGrid(Sketch):
         rng, last = self.rng, len(self.bus_phases) - 1
         parent = last if self.chance(self.chain_share) else rng.randint(0, last)
         vn_kv, phases = self.voltage_kv(parent), self.bus_phases[parent]
-        step_down = vn_kv in LOWER_KV and self.chance(0.5 if vn_kv > 52 else 0.15)
+        step_down = vn_kv in LOWER_KV and self.takes_transformer(parent) and self.chance(0.5 if vn_kv > 52 else 0.15)
         if step_down and self.chance(0.25):
             mv_kv, lv_kv = sorted(LOWER_KV[vn_kv], reverse=True)
             mv, lv = self.bus(mv_kv, phases), self.bus(lv_kv, phases)
@@ -201,6 +205,8 @@ class _RandomGrid(Sketch):
             a, b = (twin["from_bus"], twin["to_bus"]) if table == "line" else (twin["hv_bus"], twin["lv_bus"])
         # With laterals, closing onto a dead bus could bring it fewer phases than its loads need.
         may_close = self.meshed and (not self.phases or (self.bus_phases[a] and self.bus_phases[b]))
+        if self.voltage_kv(a) != self.voltage_kv(b):
+            may_close = may_close and self.takes_transformer(a) and self.takes_transformer(b)
         state = "absent" if self.chance(0.08) else "closed" if may_close and self.chance(0.55) else "open"
         if a != b:
             self.connect(a, b, state, self.some_of("abc") if self.phases and self.chance(0.2) else "abc")

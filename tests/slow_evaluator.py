@@ -130,7 +130,8 @@ class Grid:
         self.ties = {node for node, switch in self.switches.items() if not switch.closed}
         self.protective = {node for node, switch in self.switches.items() if switch.closed and switch.kind != "none"}
         self.energised = self.search(self.sources, self.ties)
-        self.normal_phases = self._normal_phases()
+        self.transformers = {node for node in self.energised if node[0] in TRANSFORMERS}
+        self.needs = self._transformer_needs()
 
     def _chain(self, *nodes):
         for a, b in itertools.pairwise(nodes):
@@ -202,12 +203,21 @@ class Grid:
     def phases_of(self, node):
         return self.rows["line"][node[1]].get("phases", "abc") if node[0] == "line" else "abc"
 
-    def _normal_phases(self):
-        """For each phase, the nodes that it reaches in the normal state."""
-        return {
-            phase: self.search(self.sources, self.ties, lambda node, phase=phase: phase in self.phases_of(node))
-            for phase in "abc"
-        }
+    def _transformer_needs(self):
+        """The phases that normally arrive at (transformer, side), for the sides from which it is fed."""
+        needs, starts, ahead = {}, self.sources, set(self.transformers)
+        while starts:
+            for phase in "abc":
+                reach = self.search(
+                    starts, self.ties | self.transformers, lambda node, p=phase: p in self.phases_of(node)
+                )
+                for transformer in ahead:
+                    for side in reach.intersection(self.neighbours[transformer]):
+                        needs.setdefault((transformer, side), set()).add(phase)
+            fed = ahead & {transformer for transformer, _ in needs}
+            starts = [side for node in fed for side in self.neighbours[node] if (node, side) not in needs]
+            ahead -= fed
+        return needs
 
     def faults(self):
         """Yield (node, rate per year, repair time); the repair time of a temporary fault is None."""
@@ -275,29 +285,35 @@ class Grid:
             for device in called_on:
                 (opened if opens(device) else passed).add(device)
 
-    def alive_by_phase(self, zone, opened, faulted_phases):
+    def phase_zone(self, fault, zone, faulted_phases):
+        """The tripped zone, less what lies behind a transformer that is fed on other phases than the faulted ones."""
+        queue = [fault, *(zone & set(self.neighbours[fault]) if fault in self.switches else ())]
+        for node in queue:
+            for other in self.neighbours[node]:
+                touched = not set(faulted_phases).isdisjoint(self.needs.get((other, node), "abc"))
+                if touched and other in zone and other not in queue:
+                    queue.append(other)
+        return set(queue)
+
+    def alive_by_phase(self, fault, zone, opened, faulted_phases):
         """For each phase, the nodes that keep it after the trip."""
+        zone = self.phase_zone(fault, zone, faulted_phases)
         three_pole = {device for device in opened if not self.switches[device].single_pole}
-        lost_source = zone & set(self.sources)
-        stopped = {node for node in self.energised if node[0] in TRANSFORMERS}
+        cut = {p: zone | opened if p in faulted_phases or fault in self.sources else three_pole for p in "abc"}
+        starts, idle = list(self.sources), self.transformers - zone
         while True:
-            alive = {
-                phase: self.search(
-                    self.sources,
-                    self.ties | stopped | (zone | opened if phase in faulted_phases else three_pole | lost_source),
-                )
-                for phase in "abc"
-            }
-            whole = {
-                transformer
-                for transformer in stopped - zone
+            alive = {phase: self.search(starts, self.ties | self.transformers | cut[phase]) for phase in "abc"}
+            fed = [
+                (transformer, side)
+                for transformer in idle
                 for side in self.neighbours[transformer]
-                if any(side in alive[phase] for phase in "abc")
-                and all(side in alive[phase] for phase in "abc" if transformer in self.normal_phases[phase])
-            }
-            if not whole:
+                if all(side in alive[phase] for phase in self.needs.get((transformer, side), "abc"))
+            ]
+            if not fed:
                 return alive
-            stopped -= whole
+            for transformer, side in fed:
+                starts += [other for other in self.neighbours[transformer] if other != side]
+                idle.discard(transformer)
 
     def hours_out(self, fault, repair_h, opened, buses, happens):
         """When each of the interrupted ``buses`` is back."""
@@ -344,7 +360,7 @@ def interruptions(grid, fault_shares):
             if fault_shares is not None:
                 p_hit = [0.0] * len(cut_off)
                 for p_phases, faulted in faulted_phase_sets(grid.phases_of(fault), fault_shares):
-                    alive = grid.alive_by_phase(zone, opened, faulted)
+                    alive = grid.alive_by_phase(fault, zone, opened, faulted)
                     for i, (_, _, bus, phases, _, _) in enumerate(cut_off):
                         p_hit[i] += p_phases * any(bus not in alive[phase] for phase in phases)
             case = (fault, repair_h, opened, {load[2] for load in cut_off})
