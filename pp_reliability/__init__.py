@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from pp_reliability.planning.prepared import prepare as prepare
     from pp_reliability.planning.sweep import Axis as Axis
     from pp_reliability.planning.sweep import sweep as sweep
+    from pp_reliability.restoration.explain import explain as explain
+    from pp_reliability.results.explanation import Explanation as Explanation
     from pp_reliability.results.result import Result as Result
     from pp_reliability.study import evaluate as evaluate
     from pp_reliability.study import validate as validate
@@ -35,11 +37,13 @@ _HOME = {
     "AssumptionWarning": "errors",
     "Axis": "planning.sweep",
     "DamageFunctions": "data.damage",
+    "Explanation": "results.explanation",
     "ReliabilityDataError": "errors",
     "Result": "results.result",
     "Study": "planning.prepared",
     "add_reliability_data": "data.attributes",
     "evaluate": "study",
+    "explain": "restoration.explain",
     "fit_repair_times": "data.repair_fit",
     "line_rates": "data.line_rates",
     "month_hour_profile": "data.profiles",

@@ -31,7 +31,7 @@ def find_faults(
         rates = (data.permanent_rate * data.extent, data.temporary_rate * data.extent)
         if not (rates[0].any() or rates[1].any()):
             continue
-        place, energised = _locate(cells, wiring, graph, table)
+        place, energised = locate(cells, wiring, graph, table)
         note_typical_values(cells, table, data, energised & (rates[0] > 0), notes)
         rows = np.flatnonzero(energised & (rates[0] + rates[1] > 0))
         first = sum(map(len, components))
@@ -63,7 +63,7 @@ def joined(arrays: list[np.ndarray]) -> np.ndarray:
     return np.concatenate([array.view(raw) for array in arrays]).view(arrays[0].dtype)
 
 
-def _locate(cells: Cells, wiring: Wiring, graph: Graph, table: str) -> tuple[np.ndarray, np.ndarray]:
+def locate(cells: Cells, wiring: Wiring, graph: Graph, table: str) -> tuple[np.ndarray, np.ndarray]:
     """The place of a fault on each row, and whether the row is energised. A unit that is no source has no place."""
     place = np.zeros(cells.size(table), PLACE)
     place["edge"], place["phases"] = NO_EDGE, cells.filled("line", "phases") if table == "line" else ALL_PHASES

@@ -1,0 +1,90 @@
+"""Plays the rule on the whole grid, so that every node and edge has its own answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reliability._jit import kernel
+from pp_reliability.network.grid import Grid
+from pp_reliability.network.model import Model
+from pp_reliability.outage.rule import outcome, play
+from pp_reliability.outage.skeleton import build_skeleton
+from pp_reliability.outage.switching import closing_time_h
+from pp_reliability.outage.trip import Consulted
+
+
+class Course(NamedTuple):
+    """What the rule says of one fault. Spot ``i`` is node ``i``; the other arrays go by edge."""
+
+    spots: np.ndarray
+    links: np.ndarray
+    normal: np.ndarray  # closed before the fault
+    closed: np.ndarray  # closed after the trip
+    tripped: np.ndarray
+    closing_h: np.ndarray
+    temporary: bool
+    consulted: Consulted
+
+
+class Yard:
+    """The grid's edges and loads, in the form that planning needs. Loads are counted in the order of ``load_row``."""
+
+    def __init__(self, model: Model) -> None:
+        self.grid = grid = model.grid
+        self.size = len(grid.node) - 1
+        self.a, self.b, self.time_h = (np.ascontiguousarray(grid.edge[name]) for name in ("a", "b", "time_h"))
+        self.rank = grid.edge["rank"].tolist()
+        self.spots, self.links = _whole_skeleton(grid)
+        self.neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]
+        for edge, (a, b) in enumerate(zip(self.a.tolist(), self.b.tolist(), strict=True)):
+            self.neighbours[a].append((edge, b))
+            self.neighbours[b].append((edge, a))
+
+        parts = model.parts
+        self.load_row, self.load_part, self.part_load = np.unique(parts["row"], return_index=True, return_inverse=True)
+        self.load_bus = parts["bus"][self.load_part]
+        self.load_node = model.graph.vertex_node[self.load_bus]
+        self.priority = parts["priority"][self.load_part]
+        self.customers = np.bincount(self.part_load, parts["customers"])
+        self.loads_at: list[list[int]] = [[] for _ in range(self.size)]
+        for load, node in enumerate(self.load_node.tolist()):
+            self.loads_at[node].append(load)
+
+    def strike(self, variants: np.ndarray, fault: int, before: tuple[np.ndarray, np.ndarray] | None = None) -> Course:
+        """The course of a fault that meets the normal state, or the spots and links ``before``."""
+        spots, links = (cells.copy() for cells in before or (self.spots, self.links))
+        normal = self.by_edge(links, "closed", self.grid.edge["closed"])
+        consulted, link_closing_h = _strike(self.grid, spots, links, variants, np.array([fault]))
+        closing_h = np.where(normal, 0.0, np.inf)
+        closing_h[links["edge"]] = link_closing_h
+        closed, tripped = self.by_edge(links, "closed", normal), self.by_edge(links, "tripped")
+        temporary = bool(self.grid.place["temporary"][variants["place"][fault]])
+        return Course(spots, links, normal, closed, tripped, closing_h, temporary, consulted)
+
+    def by_edge(self, links: np.ndarray, flag: str, otherwise: np.ndarray | None = None) -> np.ndarray:
+        """A flag of the links. An edge with both ends in one node has no link, and gets ``otherwise``."""
+        flags = np.zeros(len(self.a), bool) if otherwise is None else otherwise.copy()
+        flags[links["edge"]] = links[flag]
+        return flags
+
+
+@kernel
+def _whole_skeleton(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    return build_skeleton(grid, list(range(len(grid.node) - 1)), [0])
+
+
+@kernel
+def _strike(
+    grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, faults: np.ndarray
+) -> tuple[Consulted, np.ndarray]:
+    consulted = play(grid, spots, links, variants, faults)
+    closing_h = np.empty(len(links))
+    for at in range(len(links)):
+        closing_h[at] = closing_time_h(grid, links[at], variants, faults[0])
+    return consulted, closing_h
+
+
+@kernel
+def unlimited_outcome(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> tuple[np.ndarray, Consulted]:
+    """``rule.outcome``, for Python to call."""
+    return outcome(grid, variants, faults)

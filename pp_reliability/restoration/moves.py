@@ -1,0 +1,133 @@
+"""The switching states of a grid, and the moves between them that are possible at some time after a fault."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pp_reliability.network.wiring import components
+from pp_reliability.restoration.course import Course, Yard
+
+
+@dataclass(frozen=True)
+class State:
+    """What has supply. Each edge between a live node and another one is open."""
+
+    live: np.ndarray  # by node
+    used: np.ndarray  # by edge: closed, between live nodes
+    shed: np.ndarray  # by load: switched off, though its node is live
+    curtailed: tuple[int, ...] = ()  # rows of sgen that are switched off
+
+    def served(self, yard: Yard) -> np.ndarray:
+        return self.live[yard.load_node] & ~self.shed
+
+
+@dataclass
+class Area:
+    """What one edge can supply, as a tree of blocks in which a parent comes before its children.
+
+    A block is a set of nodes that no switch can part yet.
+    """
+
+    nodes: list[list[int]] = field(default_factory=list)
+    loads: list[list[int]] = field(default_factory=list)
+    parent: list[int] = field(default_factory=list)  # -1 for the first block
+    edge: list[int] = field(default_factory=list)  # to the parent
+
+
+class Moment:
+    """What can be switched at one time after a fault."""
+
+    def __init__(self, yard: Yard, course: Course, time_h: float) -> None:
+        self.yard, self.course, self.time_h = yard, course, time_h
+        free = ~course.spots["dark"] & (course.spots["free_h"] <= time_h)
+        self.carries = (course.closing_h <= time_h) & free[yard.a] & free[yard.b]
+        self.bound = self.carries & course.closed & ((yard.time_h > time_h) | (yard.a == 0) | (yard.a == yard.b))
+        self.ordinary = self.carries & course.normal
+        self.ties_met: set[int] = set()
+
+    def entries(self, state: State) -> list[int]:
+        """The edges that can extend the supply: those of the usual paths first, then the ties by their rank."""
+        yard, course = self.yard, self.course
+        found = np.flatnonzero(self.carries & (state.live[yard.a] != state.live[yard.b])).tolist()
+        return sorted(found, key=lambda edge: (not course.normal[edge], not course.tripped[edge], yard.rank[edge]))
+
+    def area(self, state: State, entry: int) -> Area | None:
+        """All that hangs together behind an entry. A tie leads on through further ties until it finds a load."""
+        a, b = int(self.yard.a[entry]), int(self.yard.b[entry])
+        area = Area()
+        self._grow(area, state.live.copy(), entry, b if state.live[a] else a, -1)
+        return area if area.nodes else None
+
+    def _grow(self, area: Area, taken: np.ndarray, entry: int, start: int, parent: int) -> None:
+        first, pending, ties = len(area.nodes), [(entry, start, parent)], []
+        while pending:
+            edge, node, above = pending.pop()
+            if taken[node]:
+                continue
+            taken[node], block = True, [node]
+            for here in block:
+                for onward, there in self.yard.neighbours[here]:
+                    if taken[there] or not self.carries[onward]:
+                        continue
+                    if self.bound[onward]:
+                        taken[there] = True
+                        block.append(there)
+                    else:
+                        (pending if self.ordinary[onward] else ties).append((onward, there, len(area.nodes)))
+            area.nodes.append(block)
+            area.loads.append([load for here in block for load in self.yard.loads_at[here]])
+            area.parent.append(above)
+            area.edge.append(edge)
+        if self.ordinary[entry] or len(area.nodes) == first:
+            return
+        if not any(area.loads[first:]):
+            for tie, there, above in sorted(ties, key=lambda found: self.yard.rank[found[0]]):
+                self._grow(area, taken, tie, there, above)
+        if any(area.loads[first:]):
+            self.ties_met.add(entry)
+        else:
+            for column in (area.nodes, area.loads, area.parent, area.edge):
+                del column[first:]
+
+    def energise(self, state: State, area: Area, loads: list[int] | None = None) -> State:
+        """The state with the whole area supplied, or with these of its loads and the blocks that lead to them."""
+        live, used, shed = state.live.copy(), state.used.copy(), state.shed.copy()
+        wanted, needed = set(loads or ()), [loads is None] * len(area.nodes)
+        nodes, edges, passed = [], [], []
+        for block in range(len(needed) - 1, -1, -1):
+            if (needed[block] or not wanted.isdisjoint(area.loads[block])) and not live[area.nodes[block][0]]:
+                nodes += area.nodes[block]
+                passed += area.loads[block]
+                edges.append(area.edge[block])
+                if block:
+                    needed[area.parent[block]] = True
+        live[nodes] = used[edges] = True
+        if loads is not None:
+            shed[passed], shed[loads] = True, False
+        return self.meshed(replace(state, live=live, used=used, shed=shed))
+
+    def meshed(self, state: State) -> State:
+        """Close the loops that the grid had before the fault, but none that runs through a tie."""
+        yard = self.yard
+        between = state.live[yard.a] & state.live[yard.b]
+        used = state.used | (between & self.bound)
+        spare = between & self.ordinary & ~used
+        if spare.any():
+            usual = used & self.course.normal
+            group = components(yard.size, yard.a[usual], yard.b[usual])
+            used |= spare & (group[yard.a] == group[yard.b])
+        return replace(state, used=used)
+
+
+def supplied_state(yard: Yard, live: np.ndarray, closed: np.ndarray, shed: np.ndarray | None = None) -> State:
+    shed = np.zeros(len(yard.load_node), bool) if shed is None else shed & live[yard.load_node]
+    return State(live, closed & live[yard.a] & live[yard.b], shed)
+
+
+def normal_state(yard: Yard) -> State:
+    return supplied_state(yard, yard.grid.node["supplied"][:-1].copy(), yard.grid.edge["closed"])
+
+
+def positions(yard: Yard, state: State, before: np.ndarray) -> np.ndarray:
+    """Which edges are closed in a state. Those without a live end stay as they were ``before``."""
+    return np.where(state.live[yard.a] | state.live[yard.b], state.used, before)

@@ -1,0 +1,133 @@
+"""Puts a plan in the net's own terms."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability.data.cells import Cells
+from pp_reliability.data.columns import LOAD_TABLES, PROTECTION_KINDS
+from pp_reliability.network.model import Model
+from pp_reliability.restoration.course import Yard
+from pp_reliability.restoration.moves import State, positions
+from pp_reliability.restoration.plan import Plan
+
+
+class Device(NamedTuple):
+    """A row of the net, or an assumed device at one end of a row."""
+
+    element: str
+    label: Any
+    bus: Any
+    device: str
+    assumed: bool = False
+
+    def __str__(self) -> str:
+        if self.assumed:
+            return f"the assumed {self.device} of {self.element} {self.label} at bus {self.bus}"
+        if self.device in ("switch", "load", "generator"):
+            return f"{self.element} {self.label}"
+        return f"{self.element} {self.label} ({self.device})"
+
+
+_DEVICE_COLUMNS = ["element", "index", "bus", "device", "assumed"]
+
+
+class Names:
+    """What the net calls the edges and loads of a model."""
+
+    def __init__(self, cells: Cells, model: Model, yard: Yard) -> None:
+        self.cells, self.model, self.yard = cells, model, yard
+
+    def _label(self, table: str, row: int) -> Any:
+        return self.cells.labels(table, np.array([row]))[0]
+
+    def edge(self, edge: int) -> Device:
+        model, wiring = self.model, self.model.wiring
+        number = model.grid.edge["device"][edge]
+        if number < 0:
+            source = edge - model.graph.source_edge[0]
+            table, row = [(table, row) for table, rows in wiring.sources.items() for row in rows][source]
+            return Device(
+                table, self._label(table, row), self._label("bus", wiring.source_bus[source]), "breaker", True
+            )
+        device = model.devices[number]
+        kind = PROTECTION_KINDS[device.kind].replace("none", "switch") if device.closed else "tie"
+        if number < self.cells.size("switch"):
+            return Device("switch", self._label("switch", number), self._label("bus", wiring.switch_bus[number]), kind)
+        table = next(table for table, ends in wiring.terminals.items() if device.terminal in ends)
+        row = wiring.terminal_vertex[device.terminal] - wiring.first_vertex[table]
+        return Device(
+            table, self._label(table, row), self._label("bus", wiring.terminal_bus[device.terminal]), kind, True
+        )
+
+    def load(self, load: int) -> Device:
+        row, plain = self.yard.load_row[load], self.cells.size("load")
+        table = LOAD_TABLES[int(row >= plain)]
+        label = self._label(table, row - plain * (row >= plain))
+        return Device(table, label, self._label("bus", self.yard.load_bus[load]), "load")
+
+    def sgen(self, row: int) -> Device:
+        bus = self.cells.position("sgen", "bus")[row]
+        return Device("sgen", self._label("sgen", row), self._label("bus", bus), "generator")
+
+
+def action_table(actions: list[tuple[float, str, Device]]) -> pd.DataFrame:
+    rows = [(time_h, action, *device) for time_h, action, device in actions]
+    table = pd.DataFrame(rows, columns=["time_h", "action", *_DEVICE_COLUMNS])
+    return table.astype({"time_h": float, "assumed": bool})
+
+
+def trip_actions(names: Names, plan: Plan, stuck: list[int]) -> list[tuple[float, str, Device]]:
+    passed = names.yard.by_edge(plan.course.links, "passed")
+    actions = [(0.0, "stick", names.edge(edge)) for edge in stuck if passed[edge]]
+    return actions + [(0.0, "trip", names.edge(edge)) for edge in np.flatnonzero(plan.course.tripped).tolist()]
+
+
+def step_actions(names: Names, plan: Plan) -> list[tuple[float, str, Device]]:
+    """Switches open before others close, except those that carry load: it moves over without a break."""
+    yard, actions = names.yard, []
+    closed, earlier = plan.course.closed, plan.before
+    for time_h, state in plan.stages:
+        now = plan.course.normal if state is plan.before else positions(yard, state, closed)
+        opening = closed & ~now
+        carried = earlier.used & (state is not plan.stages[0].state)
+        cut, back = set(state.curtailed) - set(earlier.curtailed), set(earlier.curtailed) - set(state.curtailed)
+        shed = np.where(state.live[yard.load_node], state.shed, earlier.shed)
+        for action, name, chosen in (
+            ("shed", names.load, np.flatnonzero(shed & ~earlier.shed)),
+            ("curtail", names.sgen, sorted(cut)),
+            ("open", names.edge, np.flatnonzero(opening & ~carried)),
+            ("close", names.edge, np.flatnonzero(now & ~closed)),
+            ("open", names.edge, np.flatnonzero(opening & carried)),
+            ("reconnect", names.load, np.flatnonzero(earlier.shed & ~shed)),
+            ("reconnect", names.sgen, sorted(back)),
+        ):
+            actions += [(time_h, action, name(int(number))) for number in chosen]
+        closed, earlier = now, State(state.live, state.used, shed, state.curtailed)
+    return actions
+
+
+def feeding_ties(yard: Yard, plan: Plan, state: State) -> np.ndarray:
+    """For each node, the last tie on its path from the sources, or -1."""
+    tie, seen, found = np.full(yard.size, -1), {0}, [0]
+    for here in found:
+        for edge, there in yard.neighbours[here]:
+            if state.used[edge] and there not in seen:
+                seen.add(there)
+                found.append(there)
+                tie[there] = tie[here] if plan.course.normal[edge] else edge
+    return tie
+
+
+def place_table(names: Names, plan: Plan, table: str, repair_h: float) -> pd.DataFrame:
+    """The rows of ``bus`` or ``line`` that lose supply."""
+    spots, first = plan.course.spots, names.model.wiring.first_vertex[table]
+    back_h = np.full(names.yard.size, repair_h)
+    for time_h, state in plan.stages[:0:-1]:
+        back_h[state.live] = time_h
+    node = names.model.graph.vertex_node[first : first + names.cells.size(table)]
+    lost = (plan.before.live & ~plan.stages[0].state.live)[node]
+    dead = (spots["free_h"] >= repair_h) & (not plan.course.temporary)
+    columns = {"back_h": back_h[node[lost]], "dead_zone": dead[node[lost]]}
+    return pd.DataFrame(columns, names.cells.frame(table).index[lost])
