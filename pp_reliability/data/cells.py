@@ -1,6 +1,7 @@
 """Reads the net's cells into arrays, and notes every bad one on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,23 @@ class Cells:
     def __init__(self, net: Any) -> None:
         self.net = net
         self.problems: list[Problem] = []
+        self.asked: set[tuple[str, str]] = set()  # those of our columns that have been read
         self._known: dict[tuple[str, str], Any] = {}
+
+    def branch(self, net: Any, edited: Collection[tuple[str, str]] = ()) -> "Cells":
+        """Cells of a net that differs in the ``edited`` columns only. What was read of the others is kept."""
+        cells = Cells(net)
+        cells.asked = set(self.asked)
+        stale = {(table, key) for table, name in edited for key in (name, f"text of {name}")}
+        cells._known = {key: values for key, values in self._known.items() if key not in stale}
+        return cells
+
+    @contextmanager
+    def unrecorded(self) -> Iterator[None]:
+        """Keep these reads out of ``asked``. Only for steps that a prepared study repeats when failure data changes."""
+        before = set(self.asked)
+        yield
+        self.asked = before
 
     def frame(self, table: str) -> pd.DataFrame:
         return self.net[table] if table in self.net else pd.DataFrame()
@@ -64,7 +81,12 @@ class Cells:
 
     def get(self, table: str, name: str) -> np.ndarray:
         """One of our columns: numbers with NaN, or codes with ``EMPTY``, where a cell is empty."""
+        self.asked.add((table, name))
         return self._once(table, name, lambda: self._read(table, BY_NAME[name]))
+
+    def known(self, table: str, name: str) -> np.ndarray | None:
+        """What ``get`` has returned for this column, whatever the net holds by now."""
+        return self._known.get((table, name))
 
     def filled(self, table: str, name: str) -> np.ndarray:
         """One of our columns, with its fixed default in the empty cells."""

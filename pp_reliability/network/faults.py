@@ -6,7 +6,7 @@ from pp_reliability._jit import record
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import ALL_PHASES, Cells
 from pp_reliability.data.columns import FAILING_TABLES
-from pp_reliability.data.failures import note_typical_values, read_failure_data
+from pp_reliability.data.failures import FailureData, note_typical_values, read_failure_data
 from pp_reliability.data.laws import FIXED, LAW
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.grid import NO_EDGE, PLACE
@@ -41,11 +41,8 @@ def find_faults(
         for temporary, rate in enumerate(rates):
             own = np.flatnonzero(rate[rows] > 0)
             mode = np.zeros(len(own), MODE)
-            mode["component"], mode["rate_per_year"] = first + own, rate[rows[own]]
-            if temporary:
-                mode["law"] = (FIXED, 1.0, 1.0)
-            else:
-                mode["repair_h"], mode["law"] = data.repair_time_h[rows[own]], data.law.take(rows[own])
+            mode["component"] = first + own
+            describe_modes(mode, data, rows[own], bool(temporary))
             modes.append(mode)
             places.append(place.take(rows[own]))
             places[-1]["temporary"] = temporary
@@ -55,6 +52,15 @@ def find_faults(
         (spot * 8 + place["phases"]) * 2 + place["temporary"], return_index=True, return_inverse=True
     )
     return joined(components), mode, place.take(distinct)
+
+
+def describe_modes(modes: np.ndarray, data: FailureData, rows: np.ndarray, temporary: bool) -> None:
+    """Fill in the rates and repairs of these rows of a table."""
+    modes["rate_per_year"] = (data.temporary_rate if temporary else data.permanent_rate)[rows] * data.extent[rows]
+    if temporary:
+        modes["law"] = (FIXED, 1.0, 1.0)
+    else:
+        modes["repair_h"], modes["law"] = data.repair_time_h[rows], data.law.take(rows)
 
 
 def joined(arrays: list[np.ndarray]) -> np.ndarray:

@@ -47,16 +47,18 @@ class Model:
     graph: Graph
 
 
-def build_model(net: Any, options: Options, notes: Assumptions | None = None) -> Model:
+def build_model(net: Any, options: Options, notes: Assumptions | None = None, cells: Cells | None = None) -> Model:
     """Check the net and convert it. Raises ``ReliabilityDataError`` with every problem that it finds."""
     require_net(net)
-    cells, notes = Cells(net), Assumptions() if notes is None else notes
-    check_tables(cells, notes)
+    cells, notes = cells or Cells(net), Assumptions() if notes is None else notes
+    with cells.unrecorded():
+        check_tables(cells, notes)
     demand = read_demand(cells, ProfileLibrary(net, options.profiles), options.damage, notes)
     wiring = read_wiring(cells)
     devices = find_devices(cells, wiring, options.assume_protection, notes)
     graph = build_graph(wiring, devices)
-    components, modes, places = find_faults(cells, wiring, graph, notes)
+    with cells.unrecorded():
+        components, modes, places = find_faults(cells, wiring, graph, notes)
 
     parts = demand.parts
     parts = parts[demand.in_service[parts["row"]] & graph.node["supplied"][graph.vertex_node[parts["bus"]]]]

@@ -50,8 +50,8 @@ def note_lines(cells: Cells, graph: Graph, notes: Assumptions) -> None:
         "the feeders need closed switches too, to isolate a fault"
     )
     notes.add("check", "line", "in_service", cells.labels("line", spare), text, remedy)
-    by_type = in_service & np.isnan(cells.get("line", "failure_rate_per_km_year"))
     if len(in_service) > 3 and (cells.number("line", "length_km") == 1.0).all():
+        by_type = in_service & np.isnan(cells.get("line", "failure_rate_per_km_year"))
         text = "every line is 1 km long, which looks like a placeholder; failure rates are per km"
         notes.add("check", "line", "length_km", cells.labels("line", by_type), text, "Enter the real lengths")
 

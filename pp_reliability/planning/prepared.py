@@ -5,12 +5,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
 from pp_reliability.methods.classical import classical_totals
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
 from pp_reliability.outage.single import SingleFaults, single_faults
 from pp_reliability.planning.edits import with_changes
+from pp_reliability.planning.refresh import same_arrays, with_new_failure_data
 from pp_reliability.planning.snapshot import Snapshot
 from pp_reliability.results.result import Result
 
@@ -19,6 +21,7 @@ class _Kept(NamedTuple):
     """Replaced as a whole, so that a failed or interrupted evaluation cannot leave it half new."""
 
     snapshot: Snapshot
+    cells: Cells
     model: Model
     singles: SingleFaults
 
@@ -61,7 +64,7 @@ def evaluate_instead(study: Study, net: Any, options: Mapping[str, Any]) -> Resu
     """Evaluate a variant of the study's net, without a warning."""
     options = {**study._options, **options}
     settings = Options.of(options)
-    _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
+    _, _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
     model = replace(model, notes=Assumptions(model.notes))
     return Result(model, settings, classical_totals(model, settings, singles))
 
@@ -72,7 +75,14 @@ def _bring_up_to_date(kept: _Kept | None, net: Any, options: Mapping[str, Any], 
     snapshot = Snapshot(inputs, kept and kept.snapshot)
     if kept and not snapshot.changed:
         return kept
-    model = build_model(net, settings)
+    refreshed = kept and with_new_failure_data(kept.model, kept.cells, net, snapshot.changed)
+    if refreshed:
+        cells, model = refreshed
+    else:
+        cells = Cells(net)
+        model = build_model(net, settings, cells=cells)
     if settings.strict:
         model.notes.refuse()
-    return _Kept(snapshot, model, single_faults(model.grid))
+    if kept and same_arrays(kept.model.grid, model.grid):
+        return _Kept(snapshot, cells, model, kept.singles)
+    return _Kept(snapshot, cells, model, single_faults(model.grid))

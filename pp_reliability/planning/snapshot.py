@@ -37,12 +37,19 @@ def _leaves(path: Key, things: Mapping[Any, Any]) -> Iterator[tuple[Key, Any]]:
             if not len(value.index):
                 continue
             yield (*path, name), value.index.values if value.index.dtype.kind in "iu" else value.index
-            for position, (column, cells) in enumerate(value.items()):
-                yield (*path, name, column, *(() if value.columns.is_unique else (position,))), cells.array
+            for position, (column, cells) in enumerate(zip(value.columns.tolist(), _arrays(value), strict=True)):
+                yield (*path, name, column, *(() if value.columns.is_unique else (position,))), cells
         elif isinstance(value, dict) and any(isinstance(item, pd.DataFrame) for item in value.values()):
             yield from _leaves((*path, name), value)
         else:
             yield (*path, name), value
+
+
+def _arrays(frame: pd.DataFrame) -> Iterator[Any]:
+    """pandas' own shortcut, where it exists, saves building a Series for each column."""
+    if hasattr(frame, "_iter_column_arrays"):
+        return frame._iter_column_arrays()
+    return (cells.array for _, cells in frame.items())
 
 
 def _copy(value: Any, old: tuple[Any, Any] | None) -> tuple[Any, Any]:
@@ -63,5 +70,5 @@ def _copy(value: Any, old: tuple[Any, Any] | None) -> tuple[Any, Any]:
     try:
         pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     except Exception:  # whatever cannot be compared counts as changed
-        return None, None
+        return object(), None
     return old if old and old[0] == pickled else (pickled, None)

@@ -1,0 +1,92 @@
+"""pp_reliability beside OpenDSS and VeraGrid. Each comparison first checks that both do the same work.
+
+Needs the ``benchmark`` extra. Run it from the repository's root: ``python -m benchmarks.peers``.
+"""
+
+import time
+import warnings
+
+import numpy as np
+import pandapower as pp
+
+import pp_reliability as ppr
+
+
+def best_time_s(work, repeats):
+    """The shortest of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def radial_feeder(lines, *, reach, seed=0):
+    """A feeder with a load on every bus and a fuse on every twentieth line, and no other switch.
+
+    Each line starts at one of the last ``reach`` buses, so 1 gives one long chain.
+    """
+    rng = np.random.default_rng(seed)
+    net = pp.create_empty_network()
+    ends = np.arange(1, lines + 1)
+    starts = np.maximum(ends - rng.integers(1, reach + 1, lines), np.minimum(ends - 1, 1))
+    pp.create_buses(net, lines + 1, 20.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines(
+        net, starts.tolist(), ends.tolist(), rng.uniform(0.001, 0.01, lines), "NA2XS2Y 1x185 RM/25 12/20 kV"
+    )
+    pp.create_loads(net, ends.tolist(), 1e-4)
+    fused = list(range(0, lines, 20))
+    pp.create_switches(net, starts[fused].tolist(), fused, "l")
+    net.line["failure_rate_per_km_year"] = rng.uniform(0.02, 0.2, lines)
+    net.line["repair_time_h"] = rng.uniform(2, 10, lines)
+    ppr.set_reliability(net, "load", customers=rng.integers(1, 50, lines))
+    ppr.set_reliability(net, "switch", protection="fuse", switching_time_h=1.0)
+    return net
+
+
+def load_into_opendss(net):
+    """Returns a function that runs ``RelCalc`` on a ``radial_feeder``, and gives SAIFI and SAIDI."""
+    import opendssdirect as dss
+
+    commands = ["clear", "new circuit.feeder basekv=20 bus1=b0"]
+    commands += [
+        f"new line.l{line.Index} bus1=b{line.from_bus} bus2=b{line.to_bus} length={line.length_km} units=km"
+        f" faultrate={line.failure_rate_per_km_year} pctperm=100 repair={line.repair_time_h}"
+        for line in net.line.itertuples()
+    ]
+    commands += [
+        f"new load.d{load.Index} bus1=b{load.bus} kv=20 kw={1000 * load.p_mw} numcust={load.customers:.0f}"
+        for load in net.load.itertuples()
+    ]
+    commands += [f"new fuse.f{line} monitoredobj=line.l{line} ratedcurrent=1e6" for line in net.switch.element]
+    dss.Text.Commands([*commands, "new energymeter.head element=line.l0 terminal=1", "solve"])
+
+    def relcalc():
+        dss.Text.Command("relcalc")
+        dss.Meters.First()
+        return dss.Meters.SAIFI(), dss.Meters.SAIDI()
+
+    return relcalc
+
+
+def prepared_over_relcalc(lines=10_000, *, reach=50, repeats=50):
+    """The time of a prepared study with new rates and repair times on every line, over that of ``RelCalc``.
+
+    Ours includes taking in the new values, and gives ENS and cost too. OpenDSS is timed without changing any.
+    """
+    net = radial_feeder(lines, reach=reach)
+    relcalc, study = load_into_opendss(net), ppr.prepare(net)
+    np.testing.assert_allclose(study.evaluate().system[["saifi", "saidi_h"]], relcalc(), rtol=1e-6)
+    factors = iter(np.random.default_rng(1).uniform(0.5, 2, (repeats, 2, lines)))
+    columns = {f"line.{name}": net.line[name].to_numpy() for name in ("failure_rate_per_km_year", "repair_time_h")}
+    changes = [dict(zip(columns, pair * list(columns.values()), strict=True)) for pair in factors]
+    ours_s = best_time_s(lambda: study.evaluate(changes.pop()), repeats)
+    return ours_s / best_time_s(relcalc, repeats)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ppr.AssumptionWarning)
+    print(f"Prepared study / RelCalc, bushy feeder: {prepared_over_relcalc():.2f}")
+    print(f"Prepared study / RelCalc, one chain: {prepared_over_relcalc(reach=1):.2f}")
