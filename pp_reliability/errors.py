@@ -1,4 +1,4 @@
-"""The package's one error and one warning."""
+"""The package's errors and its one warning."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -44,6 +44,10 @@ class ReliabilityDataError(ValueError):
         else:
             message = "\n".join([f"{len(self.problems)} problems in the data:", *(f"- {p}" for p in self.problems)])
         super().__init__(message)
+
+
+class WrongMethodError(ReliabilityDataError, AttributeError):
+    """A result was asked for what only the other method gives. ``hasattr`` sees it as a missing attribute."""
 
 
 class AssumptionWarning(UserWarning):

@@ -1,29 +1,73 @@
 """The way from a net to its result."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.errors import ReliabilityDataError
-from pp_reliability.methods.classical import classical_totals
-from pp_reliability.network.model import build_model
+from pp_reliability.methods.enumeration import Enumeration
+from pp_reliability.methods.simulation import Simulation
+from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
-from pp_reliability.outage.single import single_faults
+from pp_reliability.outage.single import SingleFaults, single_faults
+from pp_reliability.results import caveats
 from pp_reliability.results.result import Result
+from pp_reliability.results.simulated import Simulated
 
 
 @takes_options
 def evaluate(net: Any, **options: Any) -> Result:
-    """How often and how long the customers of a pandapower net lose supply. The net is not changed."""
+    """How often and how long the customers of a pandapower net lose supply, what that costs, and what is to blame.
+
+    The net is not changed. Gaps in its data are filled with typical values, which ``result.assumptions`` lists.
+    Bad data, and an option that the method cannot honour, raise ``ReliabilityDataError``.
+
+    Parameters
+    ----------
+    method : "enumeration" (the default) or "simulation".
+    depth : The most outages that overlap. Enumeration takes 1 by default; the simulation has no limit.
+    model : "single_line" (the default) or "three_phase".
+    fault_shares : For the three-phase model, the shares of one-, two- and three-phase faults.
+    assume_protection : False adds no protective device that the net does not hold.
+    strict : True refuses typical values and assumed protection.
+    momentary_threshold_min : Interruptions up to this length count in MAIFI, not in SAIFI and SAIDI.
+    damage_functions : A ``DamageFunctions``, or its points. The default is that of Billinton & Wang (1998).
+    cost_durations : "mean" prices an enumerated outage at its mean length; "distribution" averages over the lengths.
+    profiles : Demand profiles by name, each a year in equal steps, for the loads' ``profile`` column.
+    switching_distribution, switching_std_over_mean : How switching times scatter. They are "fixed" by default.
+    max_combinations : Enumeration refuses more work than this many pairs of faults; 20 million by default.
+    years : How long to simulate. Without it, the run ends at ``tolerance``.
+    tolerance, min_years, max_years : Stop once the standard errors of SAIFI, SAIDI and ENS are within this share of
+        their means. The defaults are 0.01, 1,000 and 1,000,000.
+    seed : The same seed gives the same numbers. Without one, ``result.seed`` tells which was drawn.
+    sampler : "transition" or "duration". By default the data decide.
+    mttf_drift, mttf_volatility, horizon_years : Let each component's mean time to failure follow a geometric Brownian
+        motion, with time in years, that starts afresh every ``horizon_years`` (1 by default).
+    workers : How many of this machine's cores to use.
+    progress : Whether to show a bar. By default, a long run shows one on a terminal or in a notebook.
+    """
     settings = Options.of(options)
-    if settings.method != "enumeration" or (settings.depth or 1) > 1:
-        raise NotImplementedError("Only enumeration to depth 1 exists so far.")
-    model = build_model(net, settings)
-    if settings.strict:
+    result = run(build_model(net, settings), settings)
+    result._model.notes.warn(stacklevel=2)
+    return result
+
+
+def run(model: Model, options: Options, singles: SingleFaults | None = None) -> Result:
+    """Apply the chosen method to a model. ``singles`` spares their work where the caller has kept them."""
+    if options.strict:
         model.notes.refuse()
-    result = Result(model, settings, classical_totals(model, settings, single_faults(model.grid)))
-    model.notes.warn(stacklevel=2)
+    model = replace(model, notes=Assumptions(model.notes))
+    if options.method == "simulation":
+        simulation = Simulation(model, options)
+        simulated = Simulated(simulation, simulation.run())
+        caveats.note_simulation(simulated, model.notes)
+        result = Result(model, options, simulated.run.totals, simulated)
+    else:
+        enumeration = Enumeration(model, options, singles or single_faults(model.grid))
+        result = Result(model, options, enumeration.totals(options.depth or 1), enumeration)
+        caveats.note_enumeration(enumeration, result.system, model.notes)
     return result
 
 

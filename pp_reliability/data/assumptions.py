@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError
 
-Kind = Literal["typical value", "assumed protection", "misspelt column", "check", "left out", "note"]
+Kind = Literal["typical value", "assumed protection", "misspelt column", "check", "left out", "not converged", "note"]
 
 _REFUSED = ("typical value", "assumed protection", "misspelt column")
 
@@ -48,8 +48,9 @@ class Assumptions(list[Assumption]):
         count = sum(item.kind != "note" for item in self)
         if count:
             misspelt = "".join(f" {item.table}: {item.text}." for item in self if item.kind == "misspelt column")
+            unfinished = "".join(f" Note that {item.text}." for item in self if item.kind == "not converged")
             message = f"{count} {'assumption' if count == 1 else 'assumptions'} made; see result.assumptions.{misspelt}"
-            warnings.warn(message, AssumptionWarning, stacklevel=stacklevel + 1)
+            warnings.warn(message + unfinished, AssumptionWarning, stacklevel=stacklevel + 1)
 
     def frame(self) -> pd.DataFrame:
         rows = [(a.kind, a.table, a.column, len(a.rows) or 1, a.text, a.remedy, a.rows) for a in self]

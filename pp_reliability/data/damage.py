@@ -35,8 +35,9 @@ class DamageFunctions:
     """The cost of an interruption per kW of demand, for each sector.
 
     ``points`` is a table with the columns ``sector``, ``duration_min`` and ``cost_per_kw``, or a dict
-    ``{sector: {duration_min: cost_per_kw}}``. Between the points the cost is interpolated ``"log"``-log or ``"linear"``.
-    Below the first it falls straight to zero, and past the last it goes on with the slope of the last two.
+    ``{sector: {duration_min: cost_per_kw}}``. Between the points the cost is interpolated ``"log"``-log or
+    ``"linear"``. Below the first it falls straight to zero, and past the last it goes on with the slope of the last
+    two.
     """
 
     def __init__(self, points: Points, *, currency: str = "", interpolation: Literal["log", "linear"] = "log") -> None:
@@ -133,7 +134,8 @@ def _checked(points: Points) -> pd.DataFrame:
         (sector == "", "sector", "is empty", "Name the sector in every row"),
         (~(np.isfinite(minutes) & (minutes > 0)), "duration_min", "is not a positive number", "Enter minutes above 0"),
         (~(np.isfinite(cost) & (cost >= 0)), "cost_per_kw", "is not a number of 0 or more", "Enter the cost per kW"),
-        (follows & (minutes <= minutes[before]), "duration_min", "does not rise", "List a sector's durations in rising order"),
+        (follows & (minutes <= minutes[before]), "duration_min", "does not rise",
+         "List a sector's durations in rising order"),
         (follows & (minutes > minutes[before]) & (cost < cost[before]), "cost_per_kw", "falls as the duration rises",
          "Enter the cost of the whole interruption per kW, not per kWh"),
     )  # fmt: skip

@@ -28,7 +28,8 @@ def month_hour_profile(monthly: Sequence[float] | np.ndarray, hourly: Sequence[f
 
 
 class ProfileLibrary:
-    """Finds a profile by name: in the ``profiles`` option, in ``net.load_profiles``, or in SimBench's ``net.profiles``."""
+    """Finds a profile by name: in the ``profiles`` option, in ``net.load_profiles``, or in SimBench's
+    ``net.profiles``."""
 
     def __init__(self, net: Any, given: Profiles | None) -> None:
         simbench = net.get("profiles")

@@ -62,7 +62,8 @@ def build_graph(wiring: Wiring, devices: np.ndarray) -> Graph:
 
 
 def _device_ends(wiring: Wiring, devices: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """The two vertices of each device in ``order``, and the first free vertex. Devices at one terminal are in series."""
+    """The two vertices of each device in ``order``, and the first free vertex. Devices at one terminal are in
+    series."""
     terminal = devices["terminal"][order]
     first, second = np.zeros(len(order), np.int64), np.zeros(len(order), np.int64)
     coupler = terminal == EMPTY

@@ -2,7 +2,8 @@
 
 Only the subtrees under the devices that will trip can lose supply; everything else is merged into node 0. Within
 them, a subtree without a chord shares the fate of the node that it hangs on, and so does a stretch of path on which
-neither the fault nor the dead zone can stop. What remains has a size that depends on the chords nearby, not on the grid.
+neither the fault nor the dead zone can stop. What remains has a size that depends on the chords nearby, not on the
+grid.
 """
 
 import numpy as np
@@ -204,7 +205,8 @@ def _guard_in_the_dark(grid: Grid, top: int, v: int) -> int:
 
 @step
 def build_skeleton(grid: Grid, keys: list[int], tops: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Spots for the sorted ``keys``, which start with node 0 and include ``tops``, their chords' ends and their forks."""
+    """Spots for the sorted ``keys``, which start with node 0 and include ``tops``, their chords' ends and their
+    forks."""
     node = grid.node
     spots = np.zeros(len(keys), SPOT)
     most = len(keys)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
-from pp_reliability.methods.classical import classical_totals
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
 from pp_reliability.outage.single import SingleFaults, single_faults
@@ -15,6 +14,7 @@ from pp_reliability.planning.edits import with_changes
 from pp_reliability.planning.refresh import same_arrays, with_new_failure_data
 from pp_reliability.planning.snapshot import Snapshot
 from pp_reliability.results.result import Result
+from pp_reliability.study import run
 
 
 class _Kept(NamedTuple):
@@ -66,7 +66,7 @@ def evaluate_instead(study: Study, net: Any, options: Mapping[str, Any]) -> Resu
     settings = Options.of(options)
     _, _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
     model = replace(model, notes=Assumptions(model.notes))
-    return Result(model, settings, classical_totals(model, settings, singles))
+    return run(model, settings, singles)
 
 
 def _bring_up_to_date(kept: _Kept | None, net: Any, options: Mapping[str, Any], settings: Options) -> _Kept:

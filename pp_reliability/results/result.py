@@ -8,9 +8,13 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
+from pp_reliability.errors import ReliabilityDataError, WrongMethodError
+from pp_reliability.methods.enumeration import Enumeration
 from pp_reliability.network.model import Model
 from pp_reliability.options import Options
 from pp_reliability.results import indices, summary
+from pp_reliability.results.simulated import Simulated
+from pp_reliability.results.states import list_states
 from pp_reliability.results.totals import HOURS, Totals
 
 
@@ -24,8 +28,8 @@ def _export() -> ModuleType:
 class Result:
     """The reliability of a grid. All figures are per year; each table is built when it is first asked for."""
 
-    def __init__(self, model: Model, options: Options, totals: Totals) -> None:
-        self._model, self._options, self._totals = model, options, totals
+    def __init__(self, model: Model, options: Options, totals: Totals, work: Enumeration | Simulated) -> None:
+        self._model, self._options, self._totals, self._work = model, options, totals, work
         self.method = options.method
         self.depth = options.depth or (1 if options.method == "enumeration" else None)
         self.currency = model.damage.currency
@@ -69,6 +73,84 @@ class Result:
         count = len(self._model.components)
         return self.depth and sum(math.comb(count, order) for order in range(min(self.depth, count) + 1))
 
+    def states(
+        self, *, min_order: int = 1, top: int | None = None, sort_by: str = "customer_hours_per_year"
+    ) -> pd.DataFrame:
+        """The enumerated states with at least ``min_order`` components down, worst first; only the ``top`` ones if
+        given.
+
+        A state is "these components are down", whatever the rest of the grid does. Combinations whose outages do not
+        interact are not listed.
+        """
+        enumeration, depth = self._enumeration("states"), self.depth or 1
+        if not 1 <= min_order <= depth or (top is not None and top < 1):
+            raise ReliabilityDataError(f"min_order must be from 1 to the result's depth, {depth}, and top 1 or more.")
+        return list_states(enumeration, range(min_order, depth + 1), top, sort_by)
+
+    @cached_property
+    def left_out(self) -> pd.Series:
+        """An estimate of what the depth leaves out: by how much one more depth would change ``system``."""
+        added = self._enumeration("left_out").next_order(self.depth or 1)
+        return (indices.system_indices(self._model, (self._totals + added).part) - self.system).rename("left_out")
+
+    @cached_property
+    def standard_error(self) -> pd.Series:
+        """The standard errors of ``system``."""
+        return self._simulated("standard_error").standard_error()
+
+    @cached_property
+    def annual(self) -> pd.DataFrame:
+        """The system indices of each simulated year."""
+        return self._simulated("annual").annual()
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """The running means and their errors as the years add up. ``relative_error`` is what ``tolerance`` bounds."""
+        return self._simulated("convergence").convergence()
+
+    @cached_property
+    def load_standard_error(self) -> pd.DataFrame:
+        """The standard errors of ``load``. The years are played again for them."""
+        return indices.by_table(self._model, "load", self._simulated("load_standard_error").load_errors)
+
+    @cached_property
+    def asymmetric_load_standard_error(self) -> pd.DataFrame:
+        """The standard errors of ``asymmetric_load``."""
+        errors = self._simulated("asymmetric_load_standard_error").load_errors
+        return indices.by_table(self._model, "asymmetric_load", errors)
+
+    @property
+    def years(self) -> int:
+        """How many years were simulated."""
+        return self._simulated("years").years
+
+    @property
+    def seed(self) -> int:
+        """The seed that was given or drawn."""
+        return self._simulated("seed").simulation.seed
+
+    @property
+    def sampler(self) -> str:
+        """Whether states were sampled by "transition" or by "duration"."""
+        return self._simulated("sampler").simulation.sampler
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the tolerance was reached; None for a fixed number of years."""
+        return self._simulated("converged").run.converged
+
+    def _simulated(self, name: str) -> Simulated:
+        if isinstance(self._work, Simulated):
+            return self._work
+        raise WrongMethodError(
+            f"Enumeration gives means only. For {name}, simulate: evaluate(net, method='simulation')."
+        )
+
+    def _enumeration(self, name: str) -> Enumeration:
+        if isinstance(self._work, Enumeration):
+            return self._work
+        raise WrongMethodError(f"A simulation has no {name}. Use evaluate(net, method='enumeration').")
+
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with a sheet for each table."""
         _export().write_workbook(path, _export().result_sheets(self))
@@ -85,10 +167,16 @@ class Result:
     def _summary(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
         model = self._model
         customers = model.parts["customers"].sum()
-        title = (
-            f"Reliability of {customers:,.0f} customers: enumeration to depth {self.depth}, {self.state_count:,} states"
-        )
-        remarks = []
+        remarks, error = [], None
+        if isinstance(self._work, Simulated):
+            limit = f", depth {self.depth}" if self.depth else ""
+            how = f"{self.years:,} years by state {self.sampler} sampling{limit}, seed {self.seed}"
+            error = self.standard_error
+            if self.converged is False:
+                remarks.append("The simulation did not converge: raise max_years.")
+        else:
+            how = f"enumeration to depth {self.depth}, {self.state_count:,} states"
+        title = f"Reliability of {customers:,.0f} customers: {how}"
         if self.system["saidi_h"] > 0:
             worst = int(np.argmax(self._totals.component[:, HOURS]))
             element, index = (values[0] for values in indices.component_keys(model, np.array([worst])).values())
@@ -98,7 +186,7 @@ class Result:
             remarks.append("Costs follow Canadian surveys published in 1998.")
         if count := sum(note.kind != "note" for note in model.notes):
             remarks.append(f"{count} {'assumption' if count == 1 else 'assumptions'} made: see .assumptions.")
-        return title, summary.index_rows(self.system, None, self.currency), remarks
+        return title, summary.index_rows(self.system, error, self.currency), remarks
 
     def __repr__(self) -> str:
         return summary.as_text(*self._summary())

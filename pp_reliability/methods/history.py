@@ -1,0 +1,283 @@
+"""From a history of faults to the interruptions that loads see."""
+
+import numpy as np
+
+from pp_reliability._jit import Record, kernel, sorted_unique, step, with_room
+from pp_reliability.methods.spells import INTERRUPTION, merge_spells, new_spell
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.domains import Faults
+from pp_reliability.outage.memo import Memo, decide, first_variant
+from pp_reliability.outage.overlap import MOMENT, UNTIL_SWITCHED, WHILE_DOWN, effects_after, kind_of_outage
+from pp_reliability.outage.variants import FAILS, UNDECIDED, chance_to_work, decision_on
+
+NO_LIMIT = 0
+
+_PHASE_DRAW = -1  # in the place of a mark
+
+
+@kernel
+def interruptions_of(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, depth: int) -> np.ndarray:
+    """The interruptions that the sorted ``events`` cause, roughly in order. Most faults meet no other and need no
+    merging."""
+    following, is_first = _chains(faults, events, depth)
+    found, count = np.empty(2 * len(events) + 64, INTERRUPTION), 0
+    # The interruptions of a fault that is alone and rests on no luck, as a pattern at pace 1.
+    patterns, pattern_count = np.empty(64, INTERRUPTION), 0
+    first_pattern, stop_pattern = np.full(len(faults.fault), -1), np.zeros(len(faults.fault), np.int64)
+    cluster = [0][:0]
+    for e in range(len(events)):
+        event = events[e]
+        if following[e] < 0 and is_first[e] and first_pattern[event.fault] >= 0:
+            if count + stop_pattern[event.fault] - first_pattern[event.fault] > len(found):
+                found = with_room(found, count + stop_pattern[event.fault] - first_pattern[event.fault])
+            for at in range(first_pattern[event.fault], stop_pattern[event.fault]):
+                found[count] = patterns[at]
+                new = found[count]
+                new.start_h, new.duration_h = (
+                    event.start_h,
+                    new.duration_h * event.pace if new.switched else event.repair_h,
+                )
+                count += 1
+        elif is_first[e]:
+            cluster.clear()
+            member = e
+            while member >= 0:
+                cluster.append(member)
+                member = following[member]
+            sorted_unique(cluster)
+            before = count
+            found, count, lucky = _add_cluster(grid, memo, faults, events, cluster, depth, found, count)
+            if len(cluster) == 1 and not lucky and event.pace > 0.0:
+                patterns = with_room(patterns, pattern_count + count - before)
+                first_pattern[event.fault] = pattern_count
+                for at in range(before, count):
+                    patterns[pattern_count] = found[at]
+                    patterns[pattern_count].duration_h /= event.pace
+                    pattern_count += 1
+                stop_pattern[event.fault] = pattern_count
+    return found[:count]
+
+
+@step
+def _end_h(fault: Record, event: Record) -> float:
+    """When the event has stopped mattering."""
+    return event.start_h + max(event.repair_h, event.pace * fault.switching_h)
+
+
+@step
+def _meet(domain: np.ndarray, one: Record, other: Record) -> bool:
+    """Whether one fault's domain is, or lies above, the other's."""
+    return max(one.domain, other.domain) < domain[min(one.domain, other.domain)].end
+
+
+@step
+def _chains(faults: Faults, events: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
+    """Link the events that overlap and meet into clusters: each event's successor, and which ones head a cluster."""
+    fault, domain = faults.fault, faults.domain
+    following, is_first = np.full(len(events), -1), np.ones(len(events), np.bool_)
+    if depth == 1:
+        return following, is_first
+    head, tail = np.arange(len(events)), np.arange(len(events))
+    active, active_until_h, active_count = np.empty(len(events), np.int64), np.empty(len(events)), 0
+    for e in range(len(events)):
+        kept = 0
+        for i in range(active_count):
+            other = active[i]
+            if active_until_h[i] <= events[e].start_h:
+                continue
+            active[kept], active_until_h[kept], kept = other, active_until_h[i], kept + 1
+            if _meet(domain, fault[events[e].fault], fault[events[other].fault]):
+                one, two = _head_of(head, other), _head_of(head, e)
+                first, second = min(one, two), max(one, two)
+                if first != second:
+                    following[tail[first]], tail[first], head[second], is_first[second] = (
+                        second,
+                        tail[second],
+                        first,
+                        False,
+                    )
+        active[kept], active_until_h[kept], active_count = e, _end_h(fault[events[e].fault], events[e]), kept + 1
+    return following, is_first
+
+
+@step
+def _head_of(head: np.ndarray, e: int) -> int:
+    while head[e] != e:
+        head[e] = head[head[e]]
+        e = head[e]
+    return e
+
+
+@step
+def _add_cluster(
+    grid: Grid,
+    memo: Memo,
+    faults: Faults,
+    events: np.ndarray,
+    cluster: list[int],
+    depth: int,
+    found: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, int, bool]:
+    """Add the interruptions of a cluster.
+
+    Where more faults are open at once than ``depth``, add what enumeration to that depth would: the interaction of each
+    set of up to ``depth`` of them, by inclusion and exclusion. Interruptions then carry weights, some of them negative.
+    """
+    sets, bounds, weights = cluster, [0, len(cluster)], [1.0]
+    if depth != NO_LIMIT and len(cluster) > depth:
+        sets, bounds, weights = _expansion(faults, events, cluster, depth)
+    lucky = False
+    for i in range(len(weights)):
+        spells, lucky = _spells(grid, memo, faults, events, sets[bounds[i] : bounds[i + 1]])
+        if bounds[i + 1] - bounds[i] > 1:
+            spells = merge_spells(spells)
+        found = with_room(found, count + len(spells))
+        for spell in spells:
+            found[count] = spell
+            found[count].weight, count = weights[i], count + 1
+    return found, count, lucky
+
+
+@step
+def _expansion(
+    faults: Faults, events: np.ndarray, cluster: list[int], depth: int
+) -> tuple[list[int], list[int], list[float]]:
+    """Sets of events, as runs between ``bounds``, and their weights. The cluster itself if it never exceeds the
+    depth."""
+    fault = faults.fault
+    sets, bounds, weights = [0][:0], [0], [0.0][:0]
+    active, chosen, exceeds = [0][:0], [0][:0], False
+    for last in cluster:
+        active = [e for e in active if _end_h(fault[events[e].fault], events[e]) > events[last].start_h]
+        near = [e for e in active if _meet(faults.domain, fault[events[e].fault], fault[events[last].fault])]
+        active.append(last)
+        # Walk through the sets of ``near`` whose members all meet, depth first.
+        candidate, fresh = 0, True
+        while True:
+            if fresh:
+                for subset in range(1, 2 << len(chosen)):
+                    sign = 1.0
+                    for i in range(len(chosen) + 1):
+                        if subset >> i & 1:
+                            sets.append(near[chosen[i]] if i < len(chosen) else last)
+                        else:
+                            sign = -sign
+                    bounds.append(len(sets))
+                    weights.append(sign)
+            fresh = candidate < len(near)
+            if fresh:
+                for i in chosen:
+                    fresh &= _meet(faults.domain, fault[events[near[i]].fault], fault[events[near[candidate]].fault])
+                if fresh and len(chosen) + 1 == depth:
+                    exceeds, fresh = True, False
+                if fresh:
+                    chosen.append(candidate)
+                candidate += 1
+            elif len(chosen):
+                candidate = chosen.pop() + 1
+            else:
+                break
+    return (sets, bounds, weights) if exceeds else (cluster, [0, len(cluster)], [1.0])
+
+
+@step
+def _spells(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, chosen: list[int]) -> tuple[np.ndarray, bool]:
+    """The spans in which each of the ``chosen`` events keeps parts out, and whether any rests on luck.
+
+    What a fault does changes whenever another one of its domain starts or is repaired.
+    """
+    spells, count, lucky = np.empty(4 * len(chosen), INTERRUPTION), 0, grid.three_phase
+    still_down = [0][:0]
+    for position in range(len(chosen)):
+        event = events[chosen[position]]
+        fault = faults.fault[event.fault]
+        start_h, end_h, repaired_h = event.start_h, _end_h(fault, event), event.start_h + event.repair_h
+        still_down = [e for e in still_down if events[e].start_h + events[e].repair_h > start_h]
+        others = [e for e in still_down if faults.fault[events[e].fault].domain == fault.domain]
+        for later in range(position + 1, len(chosen)):
+            if events[chosen[later]].start_h >= end_h:
+                break
+            other = faults.fault[events[chosen[later]].fault]
+            if other.domain == fault.domain and other.stays_down:
+                others.append(chosen[later])
+        if fault.stays_down:
+            still_down.append(chosen[position])
+        now_h = start_h
+        while now_h == start_h or now_h < end_h:
+            down, until_h = _down_at(events, others, event.fault, now_h)
+            down.append(chosen[position])
+            effects, consulted_any = _effects(grid, memo, faults, events, down)
+            lucky |= consulted_any
+            spells = with_room(spells, count + len(effects))
+            for effect in effects:
+                kind, mean_h = kind_of_outage(grid, fault, effect, faults.momentary_h)
+                switched = kind != WHILE_DOWN and (grid.place[fault.place].temporary or effect.wait_h < fault.repair_h)
+                length_h = mean_h * event.pace if switched else event.repair_h
+                stop_h = start_h + length_h if switched else repaired_h
+                if (kind == MOMENT and now_h == start_h) or (
+                    kind in (UNTIL_SWITCHED, WHILE_DOWN) and (now_h < stop_h or now_h == start_h)
+                ):
+                    whole = kind == MOMENT or (now_h == start_h and stop_h <= until_h)
+                    duration_h = length_h if whole else min(stop_h, until_h) - now_h
+                    new_spell(
+                        spells[count], effect.lo, effect.hi, fault.mode, now_h, duration_h, kind == MOMENT, switched
+                    )
+                    count += 1
+            now_h = until_h
+    return spells[:count], lucky
+
+
+@step
+def _down_at(events: np.ndarray, others: list[int], own_fault: int, now_h: float) -> tuple[list[int], float]:
+    """Which of ``others`` are down now, in the order of their faults, and when that next changes."""
+    down, until_h = [0][:0], np.inf
+    for e in others:
+        other = events[e]
+        if other.fault == own_fault:
+            continue
+        if other.start_h > now_h:
+            until_h = min(until_h, other.start_h)
+        elif other.start_h + other.repair_h > now_h:
+            until_h = min(until_h, other.start_h + other.repair_h)
+            down.append(e)
+            at = len(down) - 1
+            while at and events[down[at - 1]].fault > other.fault:
+                down[at], down[at - 1], at = down[at - 1], e, at - 1
+    return down, until_h
+
+
+@step
+def _effects(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, present: list[int]) -> tuple[np.ndarray, bool]:
+    """The effects of the last event of ``present`` after the others. Luck is drawn only for the marks that come up."""
+    variants = np.empty(len(present), np.int64)
+    for i in range(len(present)):
+        event = events[present[i]]
+        fault, phases = faults.fault[event.fault], 7
+        if grid.three_phase:
+            odds, left = grid.phase_odds[grid.place[fault.place].phases], uniform(event.luck, _PHASE_DRAW)
+            for mask in range(8):
+                if odds[mask] > 0.0 and left >= 0.0:
+                    phases, left = mask, left - odds[mask]
+        variants[i] = first_variant(memo, fault.place, fault.level, phases, fault.isolation_h)
+    earlier, consulted, lucky = list(range(len(present) - 1)), [(0, 0)][:0], False
+    while True:
+        effects = effects_after(grid, memo, variants, earlier, len(present) - 1, consulted)
+        lucky |= len(consulted) > 0
+        for i, mark in consulted:
+            fails = uniform(events[present[i]].luck, mark) >= chance_to_work(grid, mark)
+            if fails and decision_on(memo.variants, variants[i], mark) == UNDECIDED:
+                variants[i] = decide(memo, variants[i], mark, FAILS)
+                break
+        else:
+            return effects, lucky
+        consulted.clear()
+
+
+@step
+def uniform(luck: int, draw: int) -> float:
+    """The number in [0, 1) that an event draws for one purpose, the same whenever it is asked: SplitMix64."""
+    z = np.uint64(luck) + np.uint64(draw + 2) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53

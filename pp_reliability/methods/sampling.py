@@ -1,0 +1,188 @@
+"""Draws when components fail and how long their repair takes."""
+
+import math
+
+import numpy as np
+
+from pp_reliability._jit import Record, kernel, record, step, with_room
+from pp_reliability.data.laws import draw
+from pp_reliability.data.profiles import HOURS_PER_YEAR
+
+# One fault in a simulated history. ``pace`` multiplies its switching times. ``luck`` seeds its phases and its marks.
+EVENT = record(fault=int, luck=int, start_h=float, repair_h=float, pace=float)
+
+# Walker's alias method: a cell yields its own fault with the chance ``own``, else ``other``.
+ALIAS = record(own=float, other=int)
+
+_MONTHS = 12
+
+
+@kernel
+def alias_table(rates: np.ndarray) -> np.ndarray:
+    """Lets one uniform number choose j with probability rates[j] / sum(rates), in constant time."""
+    table, total = np.zeros(len(rates), ALIAS), rates.sum()
+    small, large = [0][:0], [0][:0]
+    for j in range(len(rates)):
+        table[j].own, table[j].other = rates[j] * len(rates) / total, j
+        (small if table[j].own < 1.0 else large).append(j)
+    while len(small) and len(large):
+        j, donor = small.pop(), large[-1]
+        table[j].other = donor
+        table[donor].own -= 1.0 - table[j].own
+        if table[donor].own < 1.0:
+            small.append(large.pop())
+    return table
+
+
+@step
+def _choose(table: np.ndarray, uniform: float) -> int:
+    spot = uniform * len(table)
+    j = min(int(spot), len(table) - 1)
+    return j if spot - j < table[j].own else table[j].other
+
+
+@step
+def _start(event: Record, fault: int, time_h: float, lucky: bool, generator: np.random.Generator) -> None:
+    event.fault, event.start_h, event.repair_h, event.pace = fault, time_h, 0.0, 1.0
+    event.luck = int(generator.random() * 2.0**53) if lucky else 0
+
+
+@kernel
+def sample_transitions(
+    faults: np.ndarray,
+    table: np.ndarray,
+    start_h: float,
+    stop_h: float,
+    overlapping: bool,
+    lucky: bool,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """State transition sampling: the time to the next transition is exponential in the sum of all rates, and each
+    failure or repair is the one to happen in proportion to its rate.
+
+    The failure rates of components that are down stay in the sum, and such a failure is skipped; that leaves the
+    process as it is and the alias table fixed. Without ``overlapping``, each fault is alone in the world and none is
+    skipped.
+    """
+    failure_rate = 0.0
+    for fault in faults:
+        failure_rate += fault.rate_per_h
+    expected = failure_rate * (stop_h - start_h)
+    events, count = np.empty(int(expected + 8.0 * math.sqrt(expected)) + 64, EVENT), 0
+    is_down = np.zeros(len(faults), np.bool_)
+    down, down_rate, down_count = np.empty(len(events), np.int64), np.empty(len(events)), 0
+    time_h, repair_rate = start_h, 0.0
+    while failure_rate > 0.0 or down_count:
+        total = failure_rate + repair_rate
+        time_h += generator.standard_exponential() / total
+        pick = generator.random() * total
+        if pick >= failure_rate and down_count:
+            at, pick = 0, pick - failure_rate
+            while at < down_count - 1 and pick >= down_rate[at]:
+                at, pick = at + 1, pick - down_rate[at]
+            events[down[at]].repair_h = time_h - events[down[at]].start_h
+            is_down[events[down[at]].fault] = False
+            down_count -= 1
+            repair_rate = repair_rate - down_rate[at] if down_count else 0.0
+            down[at], down_rate[at] = down[down_count], down_rate[down_count]
+        elif time_h >= stop_h or count == len(events):  # eight standard deviations of room never run out in practice
+            failure_rate = 0.0
+        else:
+            j = _choose(table, pick / failure_rate)
+            if is_down[j]:
+                continue
+            _start(events[count], j, time_h, lucky, generator)
+            if faults[j].repair_h > 0.0:
+                is_down[j] = overlapping and faults[j].stays_down
+                down[down_count], down_rate[down_count] = count, 1.0 / faults[j].repair_h
+                repair_rate += down_rate[down_count]
+                down_count += 1
+            count += 1
+    return events[:count]
+
+
+@kernel
+def sample_durations(
+    faults: np.ndarray,
+    arrival_h: np.ndarray,
+    arrival_fault: np.ndarray,
+    switching_law: np.ndarray,
+    overlapping: bool,
+    lucky: bool,
+    generator: np.random.Generator,
+) -> np.ndarray:
+    """State duration sampling: each repair and each fault's switching draw their length from their own law.
+
+    The sorted arrivals are each component's exponential times to failure; one that finds it down is skipped.
+    """
+    events, count = np.empty(len(arrival_h), EVENT), 0
+    down_until_h = np.full(len(faults), -np.inf)
+    for i in range(len(arrival_h)):
+        j, event = arrival_fault[i], events[count]
+        if arrival_h[i] >= down_until_h[j]:
+            _start(event, j, arrival_h[i], lucky, generator)
+            event.repair_h, event.pace = (
+                faults[j].repair_h * draw(faults[j].law, generator),
+                draw(switching_law[0], generator),
+            )
+            if overlapping and faults[j].stays_down:
+                down_until_h[j] = event.start_h + event.repair_h
+            count += 1
+    return events[:count]
+
+
+@kernel
+def steady_arrivals(
+    table: np.ndarray, rate_per_h: float, start_h: float, stop_h: float, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times and faults of failures at constant rates that sum to ``rate_per_h``."""
+    times_h, chosen, count = np.empty(64), np.empty(64, np.int64), 0
+    time_h = start_h + generator.standard_exponential() / rate_per_h
+    while time_h < stop_h:
+        if count == len(chosen):
+            times_h, chosen = with_room(times_h, count + 1), with_room(chosen, count + 1)
+        times_h[count], chosen[count], count = time_h, _choose(table, generator.random()), count + 1
+        time_h += generator.standard_exponential() / rate_per_h
+    return times_h[:count], chosen[:count]
+
+
+def steps_per_year(drift: float, volatility: float) -> int:
+    """Monthly steps, or shorter ones where those would be coarse."""
+    return max(_MONTHS, math.ceil(20 * (abs(drift) + volatility**2)))
+
+
+def milstein_paths(
+    shape: tuple[int, int, int], drift: float, volatility: float, generator: np.random.Generator
+) -> np.ndarray:
+    """[path, step + 1, component]: solutions of dS = drift S dt + volatility S dW from S = 1, with t in years.
+
+    A step multiplies S by ((1 + volatility ΔW)² + 1) / 2 + (drift - volatility² / 2) h, which is positive at our step
+    h.
+    """
+    step_years = 1 / steps_per_year(drift, volatility)
+    noise = generator.normal(0.0, math.sqrt(step_years), shape)
+    factor = 1 + drift * step_years + volatility * noise + volatility**2 / 2 * (noise**2 - step_years)
+    return np.concatenate([np.ones((shape[0], 1, shape[2])), np.cumprod(factor, axis=1)], axis=1)
+
+
+def drifting_arrivals(
+    rate_per_h: np.ndarray,
+    component: np.ndarray,
+    horizons: int,
+    horizon_years: int,
+    drift: float,
+    volatility: float,
+    generator: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Failures from hour 0 on, while each component's mean time to failure drifts. It starts afresh in each horizon."""
+    per_year = steps_per_year(drift, volatility)
+    distinct, column = np.unique(component, return_inverse=True)
+    speed = 1 / milstein_paths((horizons, horizon_years * per_year, len(distinct)), drift, volatility, generator)
+    step_h = HOURS_PER_YEAR / per_year
+    expected = ((speed[:, 1:] + speed[:, :-1]) / 2).reshape(-1, len(distinct))[:, column] * (rate_per_h * step_h)
+    if not expected.sum() < 5e7:
+        raise OverflowError
+    cell = np.repeat(np.arange(expected.size), generator.poisson(expected).ravel())
+    times_h = (cell // len(column) + generator.random(len(cell))) * step_h
+    order = np.argsort(times_h)
+    return times_h[order], cell[order] % len(column)

@@ -1,0 +1,84 @@
+"""Joins the spans in which several faults keep a load out into the interruptions that it sees."""
+
+import heapq
+
+import numpy as np
+
+from pp_reliability._jit import Record, record, sorted_unique, step, with_room
+
+# The parts lo..hi are out from start_h on. ``mode`` started it; ``switched`` tells whether switching or a repair ends
+# it.
+INTERRUPTION = record(
+    start_h=float,
+    duration_h=float,
+    lo=np.int32,
+    hi=np.int32,
+    mode=np.int32,
+    weight=np.int16,
+    momentary=bool,
+    switched=bool,
+)
+
+# Spans that abut are one interruption, although their ends were rounded on the way.
+_SEAM_H = 1e-6
+
+
+@step
+def new_spell(
+    spell: Record, lo: int, hi: int, mode: int, start_h: float, duration_h: float, momentary: bool, switched: bool
+) -> None:
+    spell.lo, spell.hi, spell.mode, spell.start_h, spell.duration_h = lo, hi, mode, start_h, duration_h
+    spell.weight, spell.momentary, spell.switched = 1, momentary, switched
+
+
+@step
+def merge_spells(spells: np.ndarray) -> np.ndarray:
+    """A load that is already out is not interrupted again, and its time is counted once."""
+    bounds, queue = [0][:0], [(0.0, 0)][:0]
+    for i in range(len(spells)):
+        bounds.append(int(spells[i].lo))
+        bounds.append(int(spells[i].hi))
+        # Of spells that start together, the sustained ones go first and hide the momentary ones.
+        heapq.heappush(queue, (spells[i].start_h, i + len(spells) * spells[i].momentary))
+    sorted_unique(bounds)
+    latest = np.full(len(bounds), -1)  # for each run of parts, its last sustained interruption
+    merged, count = np.empty(2 * len(spells), INTERRUPTION), 0
+    while len(queue):
+        spell = spells[heapq.heappop(queue)[1] % len(spells)]
+        run = _position(bounds, spell.lo)
+        while bounds[run] < spell.hi:
+            since_h = spell.start_h - merged[latest[run]].start_h
+            if latest[run] < 0 or since_h > merged[latest[run]].duration_h + _SEAM_H:
+                if count == len(merged):
+                    merged = with_room(merged, count + 1)
+                merged[count] = spell
+                merged[count].lo, merged[count].hi = bounds[run], bounds[run + 1]
+                if not spell.momentary:
+                    latest[run] = count
+                count += 1
+            elif not spell.momentary:
+                merged[latest[run]].duration_h = max(merged[latest[run]].duration_h, since_h + spell.duration_h)
+            run += 1
+    return merged[: _join_neighbours(merged, count)]
+
+
+@step
+def _position(bounds: list[int], value: int) -> int:
+    low, high = 0, len(bounds)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if bounds[middle] <= value else (low, middle)
+    return low
+
+
+@step
+def _join_neighbours(merged: np.ndarray, count: int) -> int:
+    kept = 0
+    for i in range(count):
+        last, new = merged[kept - 1], merged[i]
+        same = last.start_h == new.start_h and last.duration_h == new.duration_h and last.mode == new.mode
+        if kept and same and last.hi == new.lo and last.momentary == new.momentary:
+            last.hi = new.hi
+        else:
+            merged[kept], kept = new, kept + 1
+    return kept

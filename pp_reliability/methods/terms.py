@@ -1,0 +1,258 @@
+"""What each combination of faults adds to the indices, beyond what its parts add."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_reliability._jit import Record, kernel, record, sorted_unique, step, with_room
+from pp_reliability.data.profiles import HOURS_PER_YEAR
+from pp_reliability.methods.expectation import AFTERMATH, interaction, matters, time_window
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.domains import FAULT, Faults
+from pp_reliability.outage.memo import Memo, decide, first_variant
+from pp_reliability.outage.overlap import MOMENT, UNTIL_SWITCHED, WHILE_DOWN, effects_after, kind_of_outage
+from pp_reliability.outage.variants import FAILS, UNDECIDED, WORKS, chance_to_work, decision_on
+from pp_reliability.results.totals import BY_OVERLAP, BY_REPAIR, BY_SWITCHING, OUTAGE
+
+# Overlaps are small to begin with, so their branches are cut sooner than those of a fault alone.
+_LEAST_PROBABILITY = 1e-9
+_MOST_BRANCHES = 512
+
+# For each combination: the expected customers that it interrupts, and those that it keeps out until a repair.
+STATE = record(interrupted=float, cut_off=float, first_outage=int)
+
+# An effect of one member after one set of the others.
+_CLAIM = record(lo=int, hi=int, member=int, down=int, kind=int, length_h=float)
+
+
+class _Bench(NamedTuple):
+    """Working space for one combination."""
+
+    members: np.ndarray
+    variants: np.ndarray
+    cut: np.ndarray
+    after: np.ndarray
+    timed: np.ndarray  # [fault, slot]: windows whose chances are known
+
+
+@kernel
+def overlap_terms(
+    grid: Grid,
+    memo: Memo,
+    faults: Faults,
+    combinations: np.ndarray,
+    weights: np.ndarray,
+    paces: np.ndarray,
+    customers_before: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The outages of each combination times its weight, shared equally among its members, and its ``STATE``.
+
+    A single fault's term is its correction to the classical sums: it cannot fail again while it is down.
+    """
+    order = combinations.shape[1]
+    after = np.zeros((order, 1 << order), AFTERMATH)
+    timed = np.zeros((len(faults.fault), 2), AFTERMATH)
+    bench = _Bench(np.empty(order, FAULT), np.empty(order, np.int64), np.zeros(1 << order, np.bool_), after, timed)
+    outages, count = np.empty(2 * order * len(combinations), OUTAGE), 0
+    states, claims = np.zeros(len(combinations), STATE), np.empty(64, _CLAIM)
+    pending, branches, consulted, bounds = [(0.0, 0)][:0], [0][:0], [(0, 0)][:0], [0][:0]
+    for row in range(len(combinations)):
+        states[row].first_outage = count
+        for member in range(order):
+            bench.members[member] = faults.fault[combinations[row, member]]
+        _start_branches(grid, memo, bench, pending, branches)
+        most = len(branches) + _MOST_BRANCHES * order
+        while len(pending):
+            minus_probability, at = heapq.heappop(pending)
+            for member in range(order):
+                bench.variants[member] = branches[at + member]
+            claims, claimed = _collect_claims(grid, memo, faults, bench, claims, consulted)
+            probability = _split(grid, memo, bench.variants, -minus_probability, consulted, pending, branches, most)
+            bounds.clear()
+            for claim in claims[:claimed]:
+                bounds.append(claim.lo)
+                bounds.append(claim.hi)
+            sorted_unique(bounds)
+            outages = with_room(outages, count + 2 * order * len(bounds))
+            for i in range(len(bounds) - 1):
+                lo, hi = bounds[i], bounds[i + 1]
+                if not _fill(bench, claims[:claimed], lo):
+                    continue
+                customers = probability * (customers_before[hi] - customers_before[lo])
+                states[row].interrupted += customers
+                states[row].cut_off += customers * bench.cut[-1]
+                if _all_matter(bench):
+                    _time_windows(bench, combinations[row], paces)
+                    count = _emit(bench, outages, count, lo, hi, probability * weights[row] * HOURS_PER_YEAR)
+    return outages[:count], states
+
+
+@step
+def _start_branches(
+    grid: Grid, memo: Memo, bench: _Bench, pending: list[tuple[float, int]], branches: list[int]
+) -> None:
+    """One branch for each choice of faulted phases. A branch is a run of variants in ``branches``."""
+    order, choices = len(bench.members), 7 if grid.three_phase else 1
+    branches.clear()
+    for choice in range(choices**order):
+        probability, rest = 1.0, choice
+        for member in range(order):
+            fault, phases = bench.members[member], 7 - rest % choices
+            probability *= grid.phase_odds[grid.place[fault.place].phases, phases]
+            bench.variants[member] = first_variant(memo, fault.place, fault.level, phases, fault.isolation_h)
+            rest //= choices
+        if probability > 0.0:
+            heapq.heappush(pending, (-probability, len(branches)))
+            for variant in bench.variants:
+                branches.append(variant)
+
+
+@step
+def _split(
+    grid: Grid,
+    memo: Memo,
+    variants: np.ndarray,
+    probability: float,
+    consulted: list[tuple[int, int]],
+    pending: list[tuple[float, int]],
+    branches: list[int],
+    most: int,
+) -> float:
+    """Split off a branch for each undecided mark, in which it is the first to fail. Returns the probability left."""
+    for member, mark in consulted:
+        if decision_on(memo.variants, variants[member], mark) != UNDECIDED:
+            continue
+        failing = probability * (1.0 - chance_to_work(grid, mark))
+        if failing >= _LEAST_PROBABILITY and len(branches) < most:
+            heapq.heappush(pending, (-failing, len(branches)))
+            for other in range(len(variants)):
+                branches.append(decide(memo, variants[other], mark, FAILS) if other == member else variants[other])
+            probability -= failing
+        variants[member] = decide(memo, variants[member], mark, WORKS)
+    return probability
+
+
+@step
+def _collect_claims(
+    grid: Grid, memo: Memo, faults: Faults, bench: _Bench, claims: np.ndarray, consulted: list[tuple[int, int]]
+) -> tuple[np.ndarray, int]:
+    """The effects of each member after each set of the others. Only those of its domain change what it does."""
+    members, count, earlier = bench.members, 0, [0][:0]
+    consulted.clear()
+    for member in range(len(members)):
+        fault = members[member]
+        for down in range(len(bench.cut)):
+            if down >> member & 1:
+                continue
+            earlier.clear()
+            for other in range(len(members)):
+                if down >> other & 1 and members[other].stays_down and members[other].domain == fault.domain:
+                    earlier.append(other)
+            effects = effects_after(grid, memo, bench.variants, earlier, member, consulted)
+            claims = with_room(claims, count + len(effects))
+            for effect in effects:
+                claim = claims[count]
+                claim.lo, claim.hi, claim.member, claim.down = effect.lo, effect.hi, member, down
+                claim.kind, claim.length_h = kind_of_outage(grid, fault, effect, faults.momentary_h)
+                count += 1
+    return claims, count
+
+
+@step
+def _fill(bench: _Bench, claims: np.ndarray, part: int) -> bool:
+    """Describe the fate of one part in ``cut`` and ``after``. Returns whether any fault interrupts it."""
+    for down in range(len(bench.cut)):
+        bench.cut[down] = False
+        for member in range(len(bench.members)):
+            bench.after[member, down].window_h, bench.after[member, down].moment_h = 0.0, -1.0
+    touched = False
+    for claim in claims:
+        if claim.lo <= part < claim.hi:
+            bit = 1 << claim.member
+            touched |= claim.kind in (WHILE_DOWN, UNTIL_SWITCHED, MOMENT)
+            bench.cut[claim.down | bit] |= claim.kind == WHILE_DOWN
+            for down in (claim.down, claim.down | bit):
+                if claim.kind == UNTIL_SWITCHED:
+                    bench.after[claim.member, down].window_h = claim.length_h
+                elif claim.kind == MOMENT:
+                    bench.after[claim.member, down].moment_h = claim.length_h
+    return touched
+
+
+@step
+def _all_matter(bench: _Bench) -> bool:
+    for member in range(len(bench.members)):  # noqa: SIM110 - Numba compiles no generator expressions
+        if not matters(bench.cut, bench.after, member):
+            return False
+    return True
+
+
+@step
+def _time_windows(bench: _Bench, combination: np.ndarray, paces: np.ndarray) -> None:
+    for member in range(len(bench.members)):
+        for down in range(len(bench.cut)):
+            cell = bench.after[member, down]
+            if cell.window_h == 0.0:
+                cell.recent_if_down = cell.recent_if_up = 0.0
+                continue
+            known = bench.timed[combination[member], 1 if cell.window_h >= 0.5 else 0]  # remote and manual switching
+            if known.window_h != cell.window_h:
+                known.window_h = cell.window_h
+                time_window(bench.members[member], paces, known)
+            cell.recent_if_down, cell.recent_if_up, cell.outlasted = (
+                known.recent_if_down,
+                known.recent_if_up,
+                known.outlasted,
+            )
+
+
+@step
+def _emit(bench: _Bench, outages: np.ndarray, at: int, lo: int, hi: int, scale: float) -> int:
+    members, cut, after = bench.members, bench.cut, bench.after
+    count, hours, momentary, momentary_h = interaction(members, cut, after)
+    repair_rate = window_h = moment_h = 0.0
+    is_cut = False
+    for down in range(len(cut)):
+        is_cut |= cut[down]
+        for member in range(len(members)):
+            window_h, moment_h = (
+                max(window_h, after[member, down].window_h),
+                max(moment_h, after[member, down].moment_h),
+            )
+    for fault in members:
+        repair_rate += 1.0 / fault.repair_h if fault.stays_down else 0.0
+    usual_h = 1.0 / repair_rate if is_cut else window_h
+    if len(members) == 1 and usual_h > 0.0:
+        count, hours = count - members[0].rate_per_h, hours - members[0].rate_per_h * usual_h
+    elif len(members) == 1:
+        return at
+    ended_by = BY_SWITCHING if not is_cut else BY_REPAIR if len(members) == 1 else BY_OVERLAP
+    for fault in members:
+        share = scale / len(members)
+        if count != 0.0 or hours != 0.0:
+            outage = _new_outage(outages[at], fault.mode, lo, hi, ended_by, share * count, share * hours, usual_h)
+            outage.count, outage.hours, at = share * count, share * hours, at + 1
+        if momentary != 0.0 or momentary_h != 0.0:
+            outage = _new_outage(
+                outages[at], fault.mode, lo, hi, BY_SWITCHING, share * momentary, share * momentary_h, moment_h
+            )
+            outage.momentary, outage.momentary_h, at = share * momentary, share * momentary_h, at + 1
+    return at
+
+
+@step
+def _new_outage(
+    outage: Record, mode: int, lo: int, hi: int, ended_by: int, count: float, hours: float, usual_h: float
+) -> Record:
+    """Price the hours that an overlap adds or saves as interruptions of their mean length.
+
+    That is exact for two parallel lines, and for any cost that is a fixed sum plus a sum for each hour. Where an
+    overlap mainly lengthens interruptions there is no such mean, and the length of the overlap itself stands in.
+    """
+    outage.mode, outage.lo, outage.hi, outage.ended_by = mode, lo, hi, ended_by
+    outage.count = outage.hours = outage.momentary = outage.momentary_h = 0.0
+    mean_h = hours / count if count != 0.0 else 0.0
+    outage.duration_h = mean_h if 0.0 < mean_h <= usual_h else usual_h
+    outage.priced = hours / outage.duration_h if outage.duration_h > 0.0 else 0.0
+    return outage

@@ -1,0 +1,42 @@
+"""Spreads independent tasks over workers. Results come back in order, so sums do not depend on the split."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from pp_reliability.options import Options
+
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def map_tasks(work: Callable[[S, T], R], shared: S, tasks: Iterable[T], options: Options) -> Generator[R, None, None]:
+    """``work(shared, task)`` for each task. The kernels release the GIL, so threads use the machine's cores."""
+    if options.workers == 1:
+        yield from (work(shared, task) for task in tasks)
+        return
+    pool = ThreadPoolExecutor(options.workers)
+    running: deque[Future[R]] = deque()
+    try:
+        for task in tasks:
+            running.append(pool.submit(work, shared, task))
+            if len(running) > 2 * options.workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def progress_bar(total: float | None, unit: str, options: Options) -> Any:
+    """A bar that shows after a second, on a terminal or in a notebook, unless ``progress`` says otherwise."""
+    from tqdm import tqdm
+
+    shown = options.progress
+    if shown is None:
+        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    delay_s = 0 if options.progress else 1
+    return tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=delay_s, leave=False, disable=not shown)

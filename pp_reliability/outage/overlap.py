@@ -1,0 +1,82 @@
+"""What a fault does while others are down: the question that enumeration and simulation both put to the memo."""
+
+import numpy as np
+
+from pp_reliability._jit import Record, sorted_unique, step
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.memo import NO_QUERY, Memo, answer, query_after
+from pp_reliability.outage.rule import DARK, EFFECT, HIT, SPARED
+
+# How a fault keeps a load out: not at all; for a moment; until it is switched back; as long as the fault is down.
+UNTOUCHED, MOMENT, UNTIL_SWITCHED, WHILE_DOWN = range(4)
+
+
+@step
+def kind_of_outage(grid: Grid, fault: Record, effect: Record, momentary_h: float) -> tuple[int, float]:
+    """The kind of outage, and its mean length. Both are decided on the mean times."""
+    if effect.fate != HIT:
+        return WHILE_DOWN if effect.fate == DARK and fault.stays_down else UNTOUCHED, fault.repair_h
+    if grid.place[fault.place].temporary or effect.wait_h < fault.repair_h:
+        return MOMENT if effect.wait_h <= momentary_h else UNTIL_SWITCHED, effect.wait_h
+    return WHILE_DOWN if fault.stays_down else MOMENT, fault.repair_h
+
+
+@step
+def effects_after(
+    grid: Grid, memo: Memo, variants: np.ndarray, earlier: list[int], subject: int, consulted: list[tuple[int, int]]
+) -> np.ndarray:
+    """The effects of ``variants[subject]`` after those at ``earlier``. The marks that they rest on join ``consulted``,
+    each with its position in ``variants``.
+
+    A fault whose healthy phases keep feeding a load is no earlier fault to that load.
+    """
+    found = _ask(grid, memo, variants, earlier, subject, consulted)
+    if not grid.three_phase or not len(earlier):
+        return found
+    alone = [_ask(grid, memo, variants, earlier[:0], other, consulted) for other in earlier]
+    bounds = [0, grid.first_part[-1, -1]]
+    for effects in alone:
+        for effect in effects:
+            if effect.fate == SPARED:
+                bounds.append(effect.lo)
+                bounds.append(effect.hi)
+    if len(bounds) == 2:
+        return found
+    sorted_unique(bounds)
+    pieces, most = [found][:0], 0
+    for lo in bounds[:-1]:
+        felt = [earlier[i] for i in range(len(earlier)) if not _spares(alone[i], lo)]
+        pieces.append(_ask(grid, memo, variants, felt, subject, consulted))
+        most += len(pieces[-1])
+    found, count = np.empty(most, EFFECT), 0
+    for i in range(len(pieces)):
+        for effect in pieces[i]:
+            found[count] = effect
+            found[count].lo, found[count].hi = max(effect.lo, bounds[i]), min(effect.hi, bounds[i + 1])
+            count += found[count].lo < found[count].hi
+    return found[:count]
+
+
+@step
+def _spares(effects: np.ndarray, part: int) -> bool:
+    for effect in effects:
+        if effect.lo <= part < effect.hi:
+            return effect.fate == SPARED
+    return False
+
+
+@step
+def _ask(
+    grid: Grid, memo: Memo, variants: np.ndarray, earlier: list[int], subject: int, consulted: list[tuple[int, int]]
+) -> np.ndarray:
+    query = NO_QUERY
+    for other in earlier:
+        query = query_after(memo, query, variants[other])
+    query = query_after(memo, query, variants[subject])
+    entry = memo.queries[query]
+    if not entry.answered:
+        answer(grid, memo, query)
+    for at in range(entry.first_mark, entry.first_mark + entry.marks):
+        slot = memo.marks[at].slot
+        consulted.append((earlier[slot] if slot < len(earlier) else subject, memo.marks[at].mark))
+    return memo.effects[entry.first_effect : entry.first_effect + entry.effects]

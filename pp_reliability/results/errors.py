@@ -1,0 +1,69 @@
+"""Standard errors of simulated means."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pp_reliability._jit import kernel
+from pp_reliability.data.profiles import HOURS_PER_YEAR
+from pp_reliability.results.indices import ratio
+from pp_reliability.results.totals import COST, COUNT, ENERGY, HOURS, MOMENTARY
+
+
+@dataclass
+class Moments:
+    """The number of independent samples of the five yearly sums, their sums, and the sums of their products.
+
+    A sample is a year, or the mean year of a horizon where rates drift and tie its years together.
+    """
+
+    samples: int = 0
+    sums: np.ndarray = field(default_factory=lambda: np.zeros(5))
+    products: np.ndarray = field(default_factory=lambda: np.zeros((5, 5)))
+
+    @staticmethod
+    def of(annual: np.ndarray, horizon_years: int) -> "Moments":
+        if horizon_years > 1:
+            annual = annual.reshape(5, -1, horizon_years).mean(axis=2)
+        return Moments(annual.shape[1], annual.sum(axis=1), _products(annual))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(self.samples + other.samples, self.sums + other.sums, self.products + other.products)
+
+    def covariance_of_means(self) -> np.ndarray:
+        return (self.products - np.outer(self.sums, self.sums) / self.samples) / (
+            self.samples * max(self.samples - 1, 1)
+        )
+
+    def relative_error(self) -> float:
+        """The largest ε = σ / (mean √N) of SAIFI, SAIDI and ENS; infinite while nothing has been seen."""
+        watched = [COUNT, HOURS, ENERGY]
+        if self.samples < 2 or not self.sums.any():
+            return np.inf
+        errors = np.sqrt(np.maximum(np.diag(self.covariance_of_means()), 0))
+        return float(ratio(errors, np.abs(self.sums) / self.samples)[watched].max())
+
+    def index_errors(self, customers: float) -> np.ndarray:
+        """The standard error of each of ``INDICES``; of the two quotients by the delta method."""
+        mean, unit = self.sums / self.samples, np.eye(5)
+
+        def quotient(above: int, below: int) -> np.ndarray:
+            return ratio(unit[above] * mean[below] - unit[below] * mean[above], mean[below] ** 2)
+
+        saidi = unit[HOURS] / customers
+        gradients = np.array([
+            unit[COUNT] / customers, saidi, quotient(HOURS, COUNT), saidi / HOURS_PER_YEAR, unit[MOMENTARY] / customers,
+            unit[ENERGY], unit[ENERGY] * 1000 / customers, unit[COST], quotient(COST, ENERGY) / 1000,
+        ])  # fmt: skip
+        return np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", gradients, self.covariance_of_means(), gradients), 0))
+
+
+@kernel
+def _products(annual: np.ndarray) -> np.ndarray:
+    """annual @ annual.T, summed in one fixed order; BLAS would sum differently with another number of threads."""
+    products = np.zeros((5, 5))
+    for year in range(annual.shape[1]):
+        for i in range(5):
+            for j in range(5):
+                products[i, j] += annual[i, year] * annual[j, year]
+    return products
