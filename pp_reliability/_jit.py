@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -100,6 +102,36 @@ def kernel(function: F) -> F:
 def step(function: F) -> F:
     """Compile a function into the kernels that call it. Called from Python, it runs as plain Python."""
     return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def leaf(function: F) -> F:
+    """A ``step`` that neither allocates, nor returns an array, nor touches a list.
+
+    It is compiled without reference counting, which would otherwise cost more than the function's own work.
+    """
+    return cast(F, register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function))
+
+
+class _CompileNotice(event.Listener):
+    """Tells a waiting user, once, why the first run is slow."""
+
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and str(started.data["dispatcher"].py_func.__module__).startswith("pp_reliability"):
+            self.told = True
+            if is_interactive():
+                print("pp_reliability is compiling for this machine. It takes up to a minute, once.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+def is_interactive() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def record(**fields: Any) -> np.dtype:

@@ -6,7 +6,7 @@ those of the domains above. Pairs are thinned out further, by where the two faul
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, sorted_unique, step
+from pp_reliability._jit import Record, kernel, leaf, sorted_unique, step
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.domains import Faults
 from pp_reliability.outage.single import SingleFaults
@@ -66,7 +66,7 @@ def _zones_touch(fault: Record, far_ends: list[int], other: Record) -> bool:
     return False
 
 
-@step
+@leaf
 def _share_a_load(chances: np.ndarray, first: np.ndarray, place: int, other: int) -> bool:
     for i in range(first[other], first[other + 1]):
         for j in range(first[place], first[place + 1]):

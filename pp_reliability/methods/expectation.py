@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pp_reliability._jit import Record, record, step
+from pp_reliability._jit import Record, leaf, record
 from pp_reliability.data.laws import EXPONENTIAL, FIXED, survival
 
 # What one fault does to the load after a set of others, as Aftermath[fault, set].
@@ -24,7 +24,7 @@ AFTERMATH = record(
 _POINTS, _WEIGHTS = (values / 2 for values in np.polynomial.legendre.leggauss(16))
 
 
-@step
+@leaf
 def time_window(fault: Record, paces: np.ndarray, cell: Record) -> None:
     """Fill in the chances of ``cell`` from its window. ``paces`` are equally likely factors on switching times."""
     cell.recent_if_down = cell.recent_if_up = cell.outlasted = 0.0
@@ -37,7 +37,7 @@ def time_window(fault: Record, paces: np.ndarray, cell: Record) -> None:
         cell.recent_if_up -= math.expm1(-fault.rate_per_h * max(window_h - covered * fault.repair_h, 0.0)) / len(paces)
 
 
-@step
+@leaf
 def _mean_of_least(law: Record, limit: float) -> float:
     """E[min(X, limit)]."""
     if law.kind == FIXED:
@@ -50,7 +50,7 @@ def _mean_of_least(law: Record, limit: float) -> float:
     return min(total * limit, 1.0)
 
 
-@step
+@leaf
 def matters(cut: np.ndarray, after: np.ndarray, member: int) -> bool:
     """Whether the load's fate depends on this fault at all."""
     bit = 1 << member
@@ -66,7 +66,7 @@ def matters(cut: np.ndarray, after: np.ndarray, member: int) -> bool:
     return False
 
 
-@step
+@leaf
 def interaction(members: np.ndarray, cut: np.ndarray, after: np.ndarray) -> tuple[float, float, float, float]:
     """What all ``members`` together add to the sums over their proper subsets, by inclusion and exclusion.
 
@@ -94,7 +94,7 @@ def interaction(members: np.ndarray, cut: np.ndarray, after: np.ndarray) -> tupl
     return count, hours, momentary, momentary_h
 
 
-@step
+@leaf
 def _chance_of(members: np.ndarray, present: int, down: int) -> float:
     """That of the faults ``present``, just the set ``down`` is down."""
     chance = 1.0
@@ -105,7 +105,7 @@ def _chance_of(members: np.ndarray, present: int, down: int) -> float:
     return chance
 
 
-@step
+@leaf
 def _in_window(after: np.ndarray, among: int, down: int, then: int) -> float:
     """The chance that the load waits for the switching of one of ``among``, with ``down`` or with ``then`` down."""
     chance = 0.0
@@ -121,7 +121,7 @@ def _in_window(after: np.ndarray, among: int, down: int, then: int) -> float:
     return chance
 
 
-@step
+@leaf
 def _on_change(
     members: np.ndarray, cut: np.ndarray, after: np.ndarray, present: int, down: int, member: int
 ) -> tuple[float, float]:

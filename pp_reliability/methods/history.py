@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, sorted_unique, step, with_room
+from pp_reliability._jit import Record, kernel, leaf, sorted_unique, step, with_room
 from pp_reliability.methods.spells import INTERRUPTION, merge_spells, new_spell
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.domains import Faults
@@ -58,13 +58,13 @@ def interruptions_of(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray,
     return found[:count]
 
 
-@step
+@leaf
 def _end_h(fault: Record, event: Record) -> float:
     """When the event has stopped mattering."""
     return event.start_h + max(event.repair_h, event.pace * fault.switching_h)
 
 
-@step
+@leaf
 def _meet(domain: np.ndarray, one: Record, other: Record) -> bool:
     """Whether one fault's domain is, or lies above, the other's."""
     return max(one.domain, other.domain) < domain[min(one.domain, other.domain)].end
@@ -100,7 +100,7 @@ def _chains(faults: Faults, events: np.ndarray, depth: int) -> tuple[np.ndarray,
     return following, is_first
 
 
-@step
+@leaf
 def _head_of(head: np.ndarray, e: int) -> int:
     while head[e] != e:
         head[e] = head[head[e]]

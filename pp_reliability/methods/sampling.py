@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, record, step, with_room
+from pp_reliability._jit import Record, kernel, leaf, record, step, with_room
 from pp_reliability.data.laws import draw
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 
@@ -34,7 +34,7 @@ def alias_table(rates: np.ndarray) -> np.ndarray:
     return table
 
 
-@step
+@leaf
 def _choose(table: np.ndarray, uniform: float) -> int:
     spot = uniform * len(table)
     j = min(int(spot), len(table) - 1)

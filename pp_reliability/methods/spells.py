@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from pp_reliability._jit import Record, record, sorted_unique, step, with_room
+from pp_reliability._jit import Record, leaf, record, sorted_unique, step, with_room
 
 # The parts lo..hi are out from start_h on. ``mode`` started it; ``switched`` tells whether switching or a repair ends
 # it.
@@ -71,7 +71,7 @@ def _position(bounds: list[int], value: int) -> int:
     return low
 
 
-@step
+@leaf
 def _join_neighbours(merged: np.ndarray, count: int) -> int:
     kept = 0
     for i in range(count):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, record, sorted_unique, step, with_room
+from pp_reliability._jit import Record, kernel, leaf, record, sorted_unique, step, with_room
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.methods.expectation import AFTERMATH, interaction, matters, time_window
 from pp_reliability.network.grid import Grid
@@ -159,7 +159,7 @@ def _collect_claims(
     return claims, count
 
 
-@step
+@leaf
 def _fill(bench: _Bench, claims: np.ndarray, part: int) -> bool:
     """Describe the fate of one part in ``cut`` and ``after``. Returns whether any fault interrupts it."""
     for down in range(len(bench.cut)):
@@ -180,7 +180,7 @@ def _fill(bench: _Bench, claims: np.ndarray, part: int) -> bool:
     return touched
 
 
-@step
+@leaf
 def _all_matter(bench: _Bench) -> bool:
     for member in range(len(bench.members)):  # noqa: SIM110 - Numba compiles no generator expressions
         if not matters(bench.cut, bench.after, member):
@@ -188,7 +188,7 @@ def _all_matter(bench: _Bench) -> bool:
     return True
 
 
-@step
+@leaf
 def _time_windows(bench: _Bench, combination: np.ndarray, paces: np.ndarray) -> None:
     for member in range(len(bench.members)):
         for down in range(len(bench.cut)):
@@ -207,7 +207,7 @@ def _time_windows(bench: _Bench, combination: np.ndarray, paces: np.ndarray) -> 
             )
 
 
-@step
+@leaf
 def _emit(bench: _Bench, outages: np.ndarray, at: int, lo: int, hi: int, scale: float) -> int:
     members, cut, after = bench.members, bench.cut, bench.after
     count, hours, momentary, momentary_h = interaction(members, cut, after)
@@ -241,7 +241,7 @@ def _emit(bench: _Bench, outages: np.ndarray, at: int, lo: int, hi: int, scale: 
     return at
 
 
-@step
+@leaf
 def _new_outage(
     outage: Record, mode: int, lo: int, hi: int, ended_by: int, count: float, hours: float, usual_h: float
 ) -> Record:

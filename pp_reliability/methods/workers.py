@@ -1,11 +1,11 @@
 """Spreads independent tasks over workers. Results come back in order, so sums do not depend on the split."""
 
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from pp_reliability._jit import is_interactive
 from pp_reliability.options import Options
 
 S = TypeVar("S")
@@ -35,8 +35,6 @@ def progress_bar(total: float | None, unit: str, options: Options) -> Any:
     """A bar that shows after a second, on a terminal or in a notebook, unless ``progress`` says otherwise."""
     from tqdm import tqdm
 
-    shown = options.progress
-    if shown is None:
-        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    shown = is_interactive() if options.progress is None else options.progress
     delay_s = 0 if options.progress else 1
     return tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=delay_s, leave=False, disable=not shown)

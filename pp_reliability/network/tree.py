@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability._jit import kernel, step
+from pp_reliability._jit import kernel, leaf, step
 from pp_reliability.network.grid import BY_PROTECTION, BY_TIME, NO_EDGE, NODE
 
 
@@ -72,20 +72,20 @@ def _breadth_first(edge: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray
     return order, parent, through
 
 
-@step
+@leaf
 def holds(node: np.ndarray, top: int, v: int) -> bool:
     """Whether ``v`` lies in the subtree of ``top``."""
     return top <= v < node[top].end
 
 
-@step
+@leaf
 def common_ancestor(node: np.ndarray, u: int, v: int) -> int:
     while not holds(node, u, v):
         u = node[u].parent if holds(node, node[u].jump, v) else node[u].jump
     return u
 
 
-@step
+@leaf
 def topmost_below(node: np.ndarray, barrier: np.ndarray, by: int, top: int, bottom: int, limit: float) -> int:
     """On the path from ``top`` down to ``bottom``, the first node after ``top`` whose barrier is below ``limit``.
 

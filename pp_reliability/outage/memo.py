@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import record, step
+from pp_reliability._jit import leaf, record, step
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.rule import EFFECT, outcome
 from pp_reliability.outage.variants import CONSULTED, FAILS, VARIANT, extend_variant, start_variant
@@ -48,7 +48,7 @@ def asked_faults(memo: Memo, query: int) -> np.ndarray:
     return np.array(faults[::-1], np.int64)
 
 
-@step
+@leaf
 def first_variant(memo: Memo, place: int, level: int, phases: int, repair_h: float) -> int:
     """The variant without decisions. ``level`` numbers the distinct values of ``repair_h``."""
     cell = _cell(memo, 4 * place + _START, 8 * level + phases)
@@ -59,7 +59,7 @@ def first_variant(memo: Memo, place: int, level: int, phases: int, repair_h: flo
     return memo.table[cell].value
 
 
-@step
+@leaf
 def decide(memo: Memo, variant: int, mark: int, decision: int) -> int:
     """The variant that adds one decision."""
     plain = memo.variants[variant].plain
@@ -70,7 +70,7 @@ def decide(memo: Memo, variant: int, mark: int, decision: int) -> int:
     return new
 
 
-@step
+@leaf
 def _extension(memo: Memo, variant: int, mark: int, decision: int) -> int:
     key, detail = 4 * variant + _EXTENSION, 4 * mark + decision
     cell = _cell(memo, key, detail)
@@ -79,7 +79,7 @@ def _extension(memo: Memo, variant: int, mark: int, decision: int) -> int:
     return memo.table[cell].value
 
 
-@step
+@leaf
 def query_after(memo: Memo, earlier: int, variant: int) -> int:
     variant = memo.variants[variant].plain
     key = 4 * variant + _QUESTION
@@ -126,7 +126,7 @@ def store(memo: Memo, query: int, found: np.ndarray, consulted: list[tuple[int, 
     entry.answered = True
 
 
-@step
+@leaf
 def _cell(memo: Memo, key: int, detail: int) -> int:
     """The cell that holds this key, or the free one where it belongs."""
     table = memo.table
@@ -136,7 +136,7 @@ def _cell(memo: Memo, key: int, detail: int) -> int:
     return cell
 
 
-@step
+@leaf
 def _claim(memo: Memo, cell: int, key: int, detail: int, counter: int) -> int:
     value = memo.used[counter]
     if value == len(memo.queries):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability._jit import Record, sorted_unique, step
+from pp_reliability._jit import Record, leaf, sorted_unique, step
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.memo import NO_QUERY, Memo, answer, query_after
 from pp_reliability.outage.rule import DARK, EFFECT, HIT, SPARED
@@ -11,7 +11,7 @@ from pp_reliability.outage.rule import DARK, EFFECT, HIT, SPARED
 UNTOUCHED, MOMENT, UNTIL_SWITCHED, WHILE_DOWN = range(4)
 
 
-@step
+@leaf
 def kind_of_outage(grid: Grid, fault: Record, effect: Record, momentary_h: float) -> tuple[int, float]:
     """The kind of outage, and its mean length. Both are decided on the mean times."""
     if effect.fate != HIT:
@@ -57,7 +57,7 @@ def effects_after(
     return found[:count]
 
 
-@step
+@leaf
 def _spares(effects: np.ndarray, part: int) -> bool:
     for effect in effects:
         if effect.lo <= part < effect.hi:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability._jit import Record, record, step
+from pp_reliability._jit import Record, kernel, leaf, record, step
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.skeleton import skeleton
 from pp_reliability.outage.switching import consult_ties, isolate, restore, settle
@@ -16,7 +16,7 @@ HIT, DARK, SPARED = range(3)
 EFFECT = record(lo=int, hi=int, fate=int, area=int, wait_h=float)
 
 
-@step
+@kernel
 def outcome(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> tuple[np.ndarray, Consulted]:
     """The effects of the last of ``faults``, sorted and disjoint, while the others are isolated and under repair.
 
@@ -66,7 +66,7 @@ def effects(grid: Grid, spots: np.ndarray, phases: int) -> np.ndarray:
     return found[:count]
 
 
-@step
+@leaf
 def _append(found: np.ndarray, count: int, lo: int, hi: int, fate: int, spot: Record) -> int:
     last = found[count - 1]
     if count and last.hi == lo and last.fate == fate and last.wait_h == spot.back_h and last.area == spot.area:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import kernel, record, step, with_room
+from pp_reliability._jit import kernel, leaf, record, with_room
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.rule import HIT, outcome
 from pp_reliability.outage.variants import (
@@ -96,7 +96,7 @@ def _explore(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return chances[:count], first_chance, neglected
 
 
-@step
+@leaf
 def _enter(left_in_area: np.ndarray, variant_of_area: np.ndarray, area: int) -> None:
     if variant_of_area[area] < 0:
         left_in_area[area], variant_of_area[area] = left_in_area[0], variant_of_area[0]

@@ -8,7 +8,7 @@ grid.
 
 import numpy as np
 
-from pp_reliability._jit import record, sorted_unique, step
+from pp_reliability._jit import leaf, record, sorted_unique, step
 from pp_reliability.network.grid import BY_PROTECTION, BY_TIME, NO_EDGE, Grid
 from pp_reliability.network.tree import common_ancestor, holds, topmost_below
 from pp_reliability.outage.variants import FAILS, NO_MARK, decision_on, trip_mark
@@ -89,7 +89,7 @@ def scope(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> list[int]:
     return sorted_unique(tops)
 
 
-@step
+@leaf
 def _stops(grid: Grid, variants: np.ndarray, faults: np.ndarray, edge: int) -> bool:
     """Whether this edge is sure to stop each of the faults, given a source behind it."""
     if not grid.edge[edge].protective:
@@ -196,7 +196,7 @@ def _add_stopping_points(grid: Grid, keys: list[int], temporary: bool) -> None:
             v = node[node[v].parent].trafo
 
 
-@step
+@leaf
 def _guard_in_the_dark(grid: Grid, top: int, v: int) -> int:
     while v > top and not grid.edge[grid.node[v].edge].protective:
         v = grid.node[v].parent
@@ -231,7 +231,7 @@ def build_skeleton(grid: Grid, keys: list[int], tops: list[int]) -> tuple[np.nda
     return spots, links[:count]
 
 
-@step
+@leaf
 def _join(grid: Grid, spots: np.ndarray, links: np.ndarray, at: int, a: int, b: int, edge: int) -> None:
     link = links[at]
     link.a, link.b, link.edge, link.closed = a, b, edge, grid.edge[edge].closed
@@ -239,7 +239,7 @@ def _join(grid: Grid, spots: np.ndarray, links: np.ndarray, at: int, a: int, b: 
     spots[a].first_link = spots[b].first_link = at
 
 
-@step
+@leaf
 def spot_of(spots: np.ndarray, v: int) -> int:
     """The spot of a key node. Any other node counts as spot 0."""
     low, high = 0, len(spots)
@@ -249,7 +249,7 @@ def spot_of(spots: np.ndarray, v: int) -> int:
     return low if spots[low].node == v else 0
 
 
-@step
+@leaf
 def flood(spots: np.ndarray, links: np.ndarray) -> None:
     """Lower each spot's ``value`` to the least, over all paths to it, of the highest thing on the path: the value that
     it starts with, or the toll of a link or spot that it enters. ``via`` is the last link of that path.

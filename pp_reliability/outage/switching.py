@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pp_reliability._jit import Record, step
+from pp_reliability._jit import Record, leaf, step
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.skeleton import NO_LINK, flood
 from pp_reliability.outage.trip import Consulted, find_live, start_at_fault
 from pp_reliability.outage.variants import FAILS, decision_on, transfer_mark
 
 
-@step
+@leaf
 def isolate(grid: Grid, spots: np.ndarray, links: np.ndarray, place: Record) -> None:
     """Set each spot's ``free_h``: the first time at which a switch can cut every closed path from the fault to it."""
     if place.temporary:
@@ -25,7 +25,7 @@ def isolate(grid: Grid, spots: np.ndarray, links: np.ndarray, place: Record) -> 
         spot.free_h = max(0.0, -spot.value)
 
 
-@step
+@leaf
 def restore(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int) -> None:
     """Set each spot's ``back_h``: the first time at which a path outside the dead zone joins it to a source."""
     for spot in spots:
@@ -37,7 +37,7 @@ def restore(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarr
         spot.back_h = spot.value
 
 
-@step
+@leaf
 def closing_time_h(grid: Grid, link: Record, variants: np.ndarray, fault: int) -> float:
     """When the link can carry supply."""
     edge = grid.edge[link.edge]
@@ -53,7 +53,7 @@ def closing_time_h(grid: Grid, link: Record, variants: np.ndarray, fault: int) -
     return edge.time_h if usable else np.inf
 
 
-@step
+@leaf
 def _is_uncertain_tie(grid: Grid, link: Record) -> bool:
     edge = grid.edge[link.edge]
     return not (edge.closed or link.closed or link.tripped) and edge.transfer_probability < 1.0
@@ -70,7 +70,7 @@ def consult_ties(grid: Grid, spots: np.ndarray, links: np.ndarray, slot: int, co
         consulted.append((slot, transfer_mark(links[at].edge), area))
 
 
-@step
+@leaf
 def _any_uncertain_tie(grid: Grid, links: np.ndarray) -> bool:
     for link in links:  # noqa: SIM110 - Numba compiles no generator expressions
         if _is_uncertain_tie(grid, link):
@@ -78,7 +78,7 @@ def _any_uncertain_tie(grid: Grid, links: np.ndarray) -> bool:
     return False
 
 
-@step
+@leaf
 def find_areas(spots: np.ndarray, links: np.ndarray) -> None:
     """Number the interrupted areas that the last dead zone parts, each by its first node. They are restored
     independently, which spares the product of all their ties' outcomes."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability._jit import Record, step
+from pp_reliability._jit import Record, leaf, step
 from pp_reliability.network.grid import NO_EDGE, Grid
 from pp_reliability.outage.skeleton import flood, spot_of
 from pp_reliability.outage.variants import FAILS, chance_to_work, decision_on, trip_mark
@@ -58,7 +58,7 @@ def _trips(grid: Grid, variants: np.ndarray, fault: int, slot: int, edge: int, c
     return decision_on(variants, fault, trip_mark(edge)) != FAILS
 
 
-@step
+@leaf
 def start_at_fault(spots: np.ndarray, place: Record, value: float) -> None:
     """Prepare a flood from the fault that stays out of what earlier faults have left without supply."""
     for spot in spots:
@@ -70,7 +70,7 @@ def start_at_fault(spots: np.ndarray, place: Record, value: float) -> None:
             spot.value = value
 
 
-@step
+@leaf
 def find_live(spots: np.ndarray, links: np.ndarray, around_fault: bool) -> None:
     """Give the value 0 to the spots that closed links join to a source, and infinity to the rest."""
     for spot in spots:
@@ -81,7 +81,7 @@ def find_live(spots: np.ndarray, links: np.ndarray, around_fault: bool) -> None:
     flood(spots, links)
 
 
-@step
+@leaf
 def keep_healthy_phases(grid: Grid, spots: np.ndarray, links: np.ndarray, place: Record, phases: int) -> None:
     """Mark the interrupted spots that single-pole devices still feed on the other phases.
 

@@ -7,7 +7,7 @@ variants form a tree in which each one adds one decision to its parent. An undec
 
 import numpy as np
 
-from pp_reliability._jit import record, step
+from pp_reliability._jit import leaf, record
 from pp_reliability.network.grid import Grid
 
 NO_MARK = -1
@@ -32,23 +32,23 @@ VARIANT = record(
 CONSULTED = record(slot=int, mark=int, area=int)
 
 
-@step
+@leaf
 def trip_mark(edge: int) -> int:
     return 2 * edge
 
 
-@step
+@leaf
 def transfer_mark(edge: int) -> int:
     return 2 * edge + 1
 
 
-@step
+@leaf
 def chance_to_work(grid: Grid, mark: int) -> float:
     edge = grid.edge[mark // 2]
     return edge.transfer_probability if mark % 2 else edge.trip_probability
 
 
-@step
+@leaf
 def decision_on(variants: np.ndarray, variant: int, mark: int) -> int:
     while variants[variant].mark != NO_MARK:
         if variants[variant].mark == mark:
@@ -57,14 +57,14 @@ def decision_on(variants: np.ndarray, variant: int, mark: int) -> int:
     return UNDECIDED
 
 
-@step
+@leaf
 def start_variant(variants: np.ndarray, at: int, place: int, phases: int, repair_h: float) -> None:
     new = variants[at]
     new.place, new.phases, new.repair_h = place, phases, repair_h
     new.parent, new.mark, new.decision, new.plain = at, NO_MARK, UNDECIDED, at
 
 
-@step
+@leaf
 def extend_variant(variants: np.ndarray, at: int, parent: int, mark: int, decision: int) -> None:
     old = variants[parent]
     start_variant(variants, at, old.place, old.phases, old.repair_h)

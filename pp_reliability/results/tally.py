@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, record, step, with_room
+from pp_reliability._jit import Record, kernel, leaf, record, with_room
 from pp_reliability.data.damage import piece_table
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.network.model import Model
@@ -44,7 +44,7 @@ def make_tariff(model: Model) -> Tariff:
     )
 
 
-@step
+@leaf
 def cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float) -> float:
     at = 0
     while duration_h > pieces[sector, at].until_h:
@@ -54,7 +54,7 @@ def cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float) -> float:
     return 1000.0 * (piece.base + piece.factor * grown)
 
 
-@step
+@leaf
 def demand_factor(
     energy_before: np.ndarray, first_step: np.ndarray, profile: int, start_h: float, duration_h: float
 ) -> float:
@@ -138,7 +138,7 @@ def tally(
     return annual, part, component
 
 
-@step
+@leaf
 def _hand_out(change: np.ndarray, parts: np.ndarray, part: np.ndarray) -> None:
     """Sum the changes along the parts. The counts are exact, and keep rounding errors from parts that were never
     out."""
@@ -152,13 +152,13 @@ def _hand_out(change: np.ndarray, parts: np.ndarray, part: np.ndarray) -> None:
             part[i, COST] += change[i, COST + parts[i].sector] * parts[i].demand_mw
 
 
-@step
+@leaf
 def _price_sectors(pieces: np.ndarray, event: Record, prices: np.ndarray) -> None:
     for sector in range(len(prices)):
         prices[sector] = cost_per_mw(pieces, sector, event.duration_h)
 
 
-@step
+@leaf
 def _price_part(
     tariff: Tariff, event: Record, at: int, i: int, prices: np.ndarray, factors: np.ndarray, one: Record
 ) -> None:
