@@ -60,7 +60,7 @@ show(
     "Bus 2, ECOST in k$, 13,000 years (Table 2)",
     table,
     "Cost rises faster than time, so scattered times cost 1 % more than their means. Overlap takes off under 0.1 %,\n"
-    "as in the paper. Our two simulations draw different faults, so their difference is noise: see the standard errors.",
+    "as in the paper. Our two simulations draw different faults, so their difference is sampling noise.",
 )
 
 
