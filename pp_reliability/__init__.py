@@ -23,10 +23,12 @@ if TYPE_CHECKING:
     from pp_reliability.files.data_import import read_reliability_data as read_reliability_data
     from pp_reliability.files.nets import read_net as read_net
     from pp_reliability.files.template import write_reliability_data as write_reliability_data
+    from pp_reliability.planning.plans import apply_switches as apply_switches
     from pp_reliability.planning.prepared import Study as Study
     from pp_reliability.planning.prepared import prepare as prepare
     from pp_reliability.planning.sweep import Axis as Axis
     from pp_reliability.planning.sweep import sweep as sweep
+    from pp_reliability.planning.switches import suggest_switches as suggest_switches
     from pp_reliability.restoration.explain import explain as explain
     from pp_reliability.results.explanation import Explanation as Explanation
     from pp_reliability.results.result import Result as Result
@@ -42,6 +44,7 @@ _HOME = {
     "Result": "results.result",
     "Study": "planning.prepared",
     "add_reliability_data": "data.attributes",
+    "apply_switches": "planning.plans",
     "evaluate": "study",
     "explain": "restoration.explain",
     "fit_repair_times": "data.repair_fit",
@@ -54,6 +57,7 @@ _HOME = {
     "read_reliability_data": "files.data_import",
     "set_line_rates": "data.line_rates",
     "set_reliability": "data.attributes",
+    "suggest_switches": "planning.switches",
     "sweep": "planning.sweep",
     "validate": "study",
     "write_reliability_data": "files.template",

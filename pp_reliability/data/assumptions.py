@@ -43,13 +43,13 @@ class Assumptions(list[Assumption]):
         if refused:
             raise ReliabilityDataError(item.as_problem() for item in refused)
 
-    def warn(self, stacklevel: int) -> None:
+    def warn(self, stacklevel: int, see: str = "result.assumptions") -> None:
         """One short warning for all but the notes."""
         count = sum(item.kind != "note" for item in self)
         if count:
             misspelt = "".join(f" {item.table}: {item.text}." for item in self if item.kind == "misspelt column")
             unfinished = "".join(f" Note that {item.text}." for item in self if item.kind == "not converged")
-            message = f"{count} {'assumption' if count == 1 else 'assumptions'} made; see result.assumptions.{misspelt}"
+            message = f"{count} {'assumption' if count == 1 else 'assumptions'} made; see {see}.{misspelt}"
             warnings.warn(message + unfinished, AssumptionWarning, stacklevel=stacklevel + 1)
 
     def frame(self) -> pd.DataFrame:

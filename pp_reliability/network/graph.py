@@ -54,7 +54,7 @@ def build_graph(wiring: Wiring, devices: np.ndarray) -> Graph:
     trafo_section[section[is_trafo]] = True
     node, barrier, number = span_tree(edge, trafo_section)
     edge["a"], edge["b"] = number[edge["a"]], number[edge["b"]]
-    _find_saved_fuses(node, edge, devices)
+    find_saved_fuses(node, edge, devices)
     device_edge = np.full(len(devices), NO_EDGE)
     device_edge[order] = np.arange(len(order))
     vertex_node = number[section[: wiring.vertex_count]]
@@ -102,7 +102,7 @@ def index_chords(node: np.ndarray, edge: np.ndarray) -> np.ndarray:
     return np.tile(chord, 2)[np.argsort(ends, kind="stable")]
 
 
-def _find_saved_fuses(node: np.ndarray, edge: np.ndarray, devices: np.ndarray) -> None:
+def find_saved_fuses(node: np.ndarray, edge: np.ndarray, devices: np.ndarray) -> None:
     """A fuse is saved if the next breaker or recloser above it saves fuses, with no transformer between them."""
     if not devices["fuse_saving"].any():
         return

@@ -1,10 +1,8 @@
 """A study that keeps its work between evaluations."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
 from pp_reliability.network.model import Model, build_model
@@ -65,7 +63,6 @@ def evaluate_instead(study: Study, net: Any, options: Mapping[str, Any]) -> Resu
     options = {**study._options, **options}
     settings = Options.of(options)
     _, _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
-    model = replace(model, notes=Assumptions(model.notes))
     return run(model, settings, singles)
 
 

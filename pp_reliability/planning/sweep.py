@@ -3,7 +3,6 @@
 import itertools
 import math
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 from pp_reliability.data.attributes import completed_columns
 from pp_reliability.data.checks import require_net
 from pp_reliability.data.columns import columns_of
-from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError
+from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.options import Options, takes_options
 from pp_reliability.planning.edits import find_column, find_rows, with_cells
 from pp_reliability.planning.prepared import Study, evaluate_instead
@@ -83,21 +82,20 @@ def sweep(net: Any, *axes: Axis | Mapping[str, Iterable[Any]], table: str = "sys
     points = list(itertools.product(*(axis._steps for axis in swept)))
     settings = [_options_at(swept, point, options) for point in points]
 
-    study, frames, assumed = None, [], False
+    study, frames, notes = None, [], []
     for point, given in zip(points, settings, strict=True):
         trial = net
         for axis, (_, value) in zip(swept, point, strict=True):
             trial = trial if axis._is_option or axis._scales else _set(trial, axis, value)
         if study is None or given.get("strict"):  # scaling fills cells, which would hide them from strict=True
             study = Study(trial, given)
-            assumed |= any(note.kind != "note" for note in study._kept.model.notes)
+            notes.append(study._kept.model.notes)
         for axis, (_, factor) in zip(swept, point, strict=True):
             trial = _scale(trial, axis, factor, given) if axis._scales else trial
         result = evaluate_instead(study, trial, given)
-        assumed |= any(note.kind != "note" for note in result._model.notes)
+        notes = [max([*notes, result._model.notes], key=lambda some: sum(note.kind != "note" for note in some))]
         frames.append(_rows_of(result, table))
-    if assumed:
-        warnings.warn("The sweep rests on assumptions; see evaluate(net).assumptions.", AssumptionWarning, stacklevel=2)
+    notes[0].warn(stacklevel=2, see="evaluate(net).assumptions")
 
     labels = pd.DataFrame([[label for label, _ in point] for point in points], columns=[axis.name for axis in swept])
     labels = labels.loc[labels.index.repeat([len(frame) for frame in frames])].reset_index(drop=True)
