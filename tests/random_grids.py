@@ -269,3 +269,15 @@ def random_grid(seed, *, buses=(4, 14), meshed=True, phases=False, temporary=Fal
             grid.load(bus)
     grid.bystanders()
     return grid.net()
+
+
+def busy_grid(seed, failing, *, rate=(5, 25), repair_h=(10, 60), **features):
+    """A random grid in which only ``failing`` elements fail, but so often that their outages overlap."""
+    net, rng = random_grid(seed, **features), random.Random(seed)
+    cells = [(table, name) for table in STANDARD_CELLS for name in net[table] if "_rate_per_" in name]
+    candidates = [(table, name, index) for table, name in cells for index in net[table].index[net[table][name] > 0]]
+    for table, name in cells:
+        net[table][name] = 0.0
+    for table, name, index in rng.sample(candidates, min(failing, len(candidates))):
+        net[table].loc[index, [name, "repair_time_h"]] = rng.uniform(*rate), rng.uniform(*repair_h)
+    return net
