@@ -226,7 +226,7 @@ def _emit(bench: _Bench, outages: np.ndarray, at: int, lo: int, hi: int, scale: 
     if len(members) == 1 and usual_h > 0.0:
         count, hours = count - members[0].rate_per_h, hours - members[0].rate_per_h * usual_h
     elif len(members) == 1:
-        return at
+        momentary, momentary_h = momentary - members[0].rate_per_h, momentary_h - members[0].rate_per_h * moment_h
     ended_by = BY_SWITCHING if not is_cut else BY_REPAIR if len(members) == 1 else BY_OVERLAP
     for fault in members:
         share = scale / len(members)
