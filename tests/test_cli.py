@@ -13,7 +13,7 @@ from pp_reliability.cli import main
 from pp_reliability.cli.parser import build_parser
 from pp_reliability.options import Options
 
-COMMANDS = ("evaluate", "validate", "template")
+COMMANDS = ("evaluate", "validate", "template", "explain", "suggest")
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +136,27 @@ def test_an_input_is_overwritten_only_when_asked(run, tmp_path, grid_text):
     assert "system" in json.loads((tmp_path / "grid.json").read_text())
 
 
+def test_a_simulation_states_its_errors_and_exports_its_years(run, tmp_path):
+    content = json_of(run("evaluate grid.json --method simulation --years 2e3 --seed 1 --json -o r.xlsx"))
+    assert abs(content["system"]["saifi"] - 1) < 4 * content["standard_error"]["saifi"] < 0.1
+    assert (content["seed"], "annual" in content) == (1, False)
+    assert openpyxl.load_workbook("r.xlsx")["annual"].max_row == 2001
+
+
+def test_explain_tells_a_fault_as_text_and_as_tables(run):
+    assert "Permanent fault on line 0" in run("explain grid.json line 0 -o story.xlsx")[1]
+    assert "steps" in openpyxl.load_workbook("story.xlsx")
+    assert json_of(run("explain grid.json line 0 --json"))["loads"][0]["back_h"] == 4
+
+
+def test_the_grid_that_suggest_writes_has_the_gain(run):
+    (step,) = json_of(run("suggest rbts_bus2 --case B --count 1 --apply planned.json -o plan.csv --json"))["plan"]
+    before, after = (
+        json_of(run(f"evaluate {grid} --json"))["system"] for grid in ("rbts_bus2 --case B", "planned.json")
+    )
+    assert 0 < step["gain"] == pytest.approx(before["saidi_h"] - after["saidi_h"])
+
+
 def test_validate_lists_every_problem(run):
     assert run("validate grid.json")[:2] == (0, "No problems found.\n")
     net = ppr.read_net("grid.json")
@@ -169,6 +190,8 @@ def test_validate_lists_every_problem(run):
         ("evaluate grid.json --currency EUR", "--damage-functions"),
         ("evaluate grid.json -o result.pdf", ".xlsx"),
         ("evaluate grid.json -o nowhere/result.xlsx", "folder does not exist"),
+        ("explain grid.json line 7", "7"),
+        ("suggest grid.json --objective profit", "profit"),
         ("", "COMMAND"),
     ],
 )

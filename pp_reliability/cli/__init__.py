@@ -1,6 +1,7 @@
 """The command ``pp-reliability``. Results go to standard output; warnings, progress and errors to standard error."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -55,9 +56,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def for_terminal(text: str) -> str:
     """A text that points to Python's ``result.assumptions``, pointing to the command's way of seeing them."""
-    for python in ("see result.assumptions", "see .assumptions"):
-        text = text.replace(python, "evaluate lists them with --show assumptions")
-    return text
+    return re.sub(r"see [\w()]*\.assumptions", "evaluate lists them with --show assumptions", text)
 
 
 def _print(text: str, stream: Any) -> None:

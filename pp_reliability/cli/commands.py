@@ -7,10 +7,11 @@ import pandas as pd
 
 import pp_reliability as ppr
 from pp_reliability.cli import for_terminal
-from pp_reliability.cli.inputs import check_outputs, load_net, study_options
+from pp_reliability.cli.inputs import check_outputs, given, load_net, study_options
 from pp_reliability.data.columns import TABLES
 from pp_reliability.errors import Problem
 from pp_reliability.files import results
+from pp_reliability.files.nets import check_net_suffix, write_net
 from pp_reliability.files.results import json_text
 
 Outcome = tuple[str, int]
@@ -18,8 +19,8 @@ Outcome = tuple[str, int]
 
 def evaluate(arguments: Namespace) -> Outcome:
     options = study_options(arguments)
+    _check_table_output(arguments, *results.SHEETS, also=arguments.report)
     suffix = results.table_format(arguments.output) if arguments.output else None
-    check_outputs(arguments, arguments.output, arguments.report, folder_holds=results.SHEETS)
     net = load_net(arguments)
     result = ppr.evaluate(net, **options)
     if arguments.report:
@@ -48,7 +49,9 @@ def validate(arguments: Namespace) -> Outcome:
         for row in found.itertuples()
     ]
     text = (
-        json_text({"valid": valid, "problems": found}) if arguments.json else "\n".join(lines) or "No problems found."
+        json_text(results.versioned({"valid": valid, "problems": found}))
+        if arguments.json
+        else "\n".join(lines) or "No problems found."
     )
     return text, 0 if valid else 1
 
@@ -65,8 +68,44 @@ def template(arguments: Namespace) -> Outcome:
     return _either(arguments, text, {"output": arguments.output})
 
 
-def _either(arguments: Namespace, text: str, as_json: Any) -> Outcome:
-    return json_text(as_json) if arguments.json else text, 0
+def explain(arguments: Namespace) -> Outcome:
+    options = study_options(arguments) | given(arguments, "temporary", "phases", "failing_switches")
+    names = ("trips", "steps", "loads", "buses", "lines", "assumptions")
+    _check_table_output(arguments, "fault", "contribution", *names)
+    story = ppr.explain(load_net(arguments), arguments.element, arguments.index, **options)
+    content = {"fault": story.fault._asdict(), "contribution": story.contribution}
+    return _deliver(arguments, story.text, content | {name: getattr(story, name) for name in names})
+
+
+def suggest(arguments: Namespace) -> Outcome:
+    options = study_options(arguments) | given(arguments, "objective", "device", "switching_time_h", "among")
+    if arguments.yearly_cost is not None:
+        options |= {"count": None, "yearly_cost": arguments.yearly_cost}
+    if arguments.apply:
+        check_net_suffix(arguments.apply)
+    _check_table_output(arguments, "plan", also=arguments.apply)
+    net = load_net(arguments)
+    plan = ppr.suggest_switches(net, **options | given(arguments, "count"))
+    if arguments.apply:
+        write_net(ppr.apply_switches(net, plan), arguments.apply)
+    return _deliver(arguments, _table(plan) if len(plan) else "No such switch pays.", {"plan": plan})
+
+
+def _check_table_output(arguments: Namespace, *tables: str, also: str | None = None) -> None:
+    if arguments.output:
+        results.table_format(arguments.output)
+    check_outputs(arguments, arguments.output, also, folder_holds=tables)
+
+
+def _deliver(arguments: Namespace, text: str, content: dict[str, Any]) -> Outcome:
+    """Writes the tables if there is an ``--output``."""
+    if arguments.output:
+        results.write_tables(arguments.output, content, decimal=arguments.decimal or ".")
+    return _either(arguments, text, content)
+
+
+def _either(arguments: Namespace, text: str, content: dict[str, Any]) -> Outcome:
+    return json_text(results.versioned(content)) if arguments.json else for_terminal(text), 0
 
 
 def _table(frame: pd.DataFrame) -> str:

@@ -74,10 +74,14 @@ def _simbench_grid(code: str) -> Callable[..., Any]:
     return lambda: simbench.get_simbench_net(code)
 
 
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the arguments that the user gave. The rest keep the defaults of the Python call."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
 def study_options(arguments: Namespace) -> dict[str, Any]:
     """The options that were given, as the Python calls take them. They are checked before any grid is loaded."""
-    given = {name: getattr(arguments, name, None) for group in STUDY_OPTIONS.values() for name in group}
-    options = {name: value for name, value in given.items() if value is not None}
+    options = given(arguments, *(name for group in STUDY_OPTIONS.values() for name in group))
     Options.of(options)
     reading = {"decimal": arguments.decimal, "encoding": arguments.encoding}
     if arguments.profiles:

@@ -23,8 +23,6 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "cost_durations": (str, "NAME", "price an outage at its mean length (mean) or over its distribution"),
         "switching_distribution": (str, "NAME", "fixed (default), exponential, lognormal or weibull"),
         "switching_std_over_mean": (float, "X", "scatter of lognormal or Weibull switching times"),
-        "workers": (int, "N", "cores of this machine to use (default: 1)"),
-        "progress": (bool, "", "show a progress bar (default: on a terminal)"),
     },
     "simulation": {
         "years": (float, "N", "years to simulate"),
@@ -36,6 +34,10 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "mttf_drift": (float, "X", "yearly drift of the mean times to failure"),
         "mttf_volatility": (float, "X", "yearly volatility of the mean times to failure"),
         "horizon_years": (int, "N", "years over which they drift before they start anew"),
+    },
+    "speed": {
+        "workers": (int, "N", "cores of this machine to use (default: 1)"),
+        "progress": (bool, "", "show a progress bar (default: on a terminal)"),
     },
 }
 # fmt: on
@@ -69,7 +71,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for add in (_add_evaluate, _add_validate, _add_template, _add_explain, _add_suggest):
+        add(commands)
+    return parser
 
+
+def _add_evaluate(commands: Any) -> None:
     command = _command(
         commands,
         "evaluate",
@@ -86,6 +93,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_study(command)
 
+
+def _add_validate(commands: Any) -> None:
     command = _command(
         commands,
         "validate",
@@ -94,6 +103,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_study(command, only=("model", "assume_protection"))
 
+
+def _add_template(commands: Any) -> None:
     command = _command(
         commands,
         "template",
@@ -103,7 +114,53 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_output(command, ".xlsx, .csv, or a folder of CSV files", required=True)
     _add_study(command, only=("assume_protection",))
-    return parser
+
+
+def _add_explain(commands: Any) -> None:
+    command = _command(
+        commands,
+        "explain",
+        "tell one fault's story: what trips, and who comes back when and how",
+        "mv_oberrhein line 12",
+        "grid.json trafo 0 --failing-switches 4 7 --json",
+    )
+    command.usage = "%(prog)s GRID ELEMENT INDEX [options]"
+    command.add_argument("element", metavar="ELEMENT", help="the table of the failed element, such as line or trafo")
+    command.add_argument("index", metavar="INDEX", type=int, help="its index")
+    _add_output(command, f"write the story's tables: {_TABLE_FORMATS}")
+    fault = command.add_argument_group("fault")
+    fault.add_argument(
+        "--temporary", action=argparse.BooleanOptionalAction, help="a fault that vanishes when switched off"
+    )
+    fault.add_argument("--phases", metavar="ABC", help="the faulted phases, with --model three_phase")
+    fault.add_argument(
+        "--failing-switches", nargs="+", type=int, metavar="INDEX", help="devices that stick, ties that fail"
+    )
+    _add_study(command, without=("method", "depth", "max_combinations", "simulation", "speed"))
+
+
+def _add_suggest(commands: Any) -> None:
+    command = _command(
+        commands,
+        "suggest",
+        "find where new switches pay most",
+        "mv_oberrhein --count 5",
+        "grid.json --device remote --objective ecost --yearly-cost 400 -o plan.xlsx --apply planned.json",
+    )
+    _add_output(command, f"write the plan: {_TABLE_FORMATS}")
+    command.add_argument("--apply", metavar="FILE", help="write the grid with the plan built: .json or .xlsx")
+    plan = command.add_argument_group("plan")
+    plan.add_argument(
+        "--count", type=int, metavar="N", help="most switches (default: 3; with --yearly-cost, all that pay)"
+    )
+    plan.add_argument("--objective", metavar="NAME", help="saidi_h (default), saifi, ens_mwh or ecost")
+    plan.add_argument(
+        "--device", metavar="NAME", help="disconnector (default), recloser, or remote for existing switches"
+    )
+    plan.add_argument("--yearly-cost", type=float, metavar="X", help="of one device: stop where one no longer pays")
+    plan.add_argument("--switching-time-h", type=float, metavar="H", help="of the new devices")
+    plan.add_argument("--among", nargs="+", type=int, metavar="INDEX", help="the lines, or switches, to choose from")
+    _add_study(command, without=("method", "simulation"))
 
 
 def _examples(*calls: str) -> str:
@@ -130,7 +187,7 @@ def _command(commands: Any, name: str, summary: str, *examples: str) -> argparse
         action="append",
         default=[],
         metavar="FILE",
-        help="reliability data: .xlsx, .csv, or a folder of CSV files; of several, the later goes first",
+        help="reliability data: .xlsx, .csv, or a folder of CSV files; repeat it for several, of which the later wins",
     )
     data.add_argument("--profiles", metavar="FILE", help="demand profiles, a column for each")
     data.add_argument("--damage-functions", metavar="FILE", help="cost per kW by sector and duration")
@@ -150,12 +207,15 @@ def _add_output(command: argparse.ArgumentParser, meaning: str, *, required: boo
         command.usage = str(command.usage).replace("[options]", "-o FILE [options]")
 
 
-def _add_study(command: argparse.ArgumentParser, only: tuple[str, ...] | None = None) -> None:
+def _add_study(
+    command: argparse.ArgumentParser, *, only: tuple[str, ...] | None = None, without: tuple[str, ...] = ()
+) -> None:
+    """``without`` names options, or whole groups of them."""
     for title, options in STUDY_OPTIONS.items():
         group = command.add_argument_group(title)
         for name, (kind, value, meaning) in options.items():
             flag = f"--{name.replace('_', '-')}"
-            if only is not None and name not in only:
+            if (only is not None and name not in only) or name in without or title in without:
                 continue
             if kind is bool:
                 group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)

@@ -22,9 +22,13 @@ SHEETS = ("system", *_TABLES, "study")
 _LISTED_ROWS = 1_000
 
 
+def versioned(content: Mapping[str, Any]) -> dict[str, Any]:
+    """The content behind the versions of its format and of the package."""
+    return {"format_version": FORMAT_VERSION, "pp_reliability_version": __version__, **content}
+
+
 def _facts(result: Any) -> dict[str, Any]:
-    facts = {"format_version": FORMAT_VERSION, "pp_reliability_version": __version__}
-    return facts | {name: getattr(result, name) for name in _FACTS if name in dir(result)}
+    return versioned({name: getattr(result, name) for name in _FACTS if name in dir(result)})
 
 
 def _simulated(result: Any) -> bool:
@@ -83,19 +87,27 @@ def write_json(path: FilePath, value: Any) -> None:
 
 
 def result_sheets(result: Any) -> dict[str, Sheet]:
-    """The tables for a spreadsheet, whose cells hold no lists."""
+    """The result's tables for a spreadsheet."""
     system = pd.DataFrame({"value": result.system})
     if _simulated(result):
         system["standard_error"] = result.standard_error
     tables = {"system": system.rename_axis("indicator").reset_index(), **result_tables(result)}
-    tables["assumptions"]["rows"] = [
-        ", ".join(map(str, rows[:_LISTED_ROWS])) + (", ..." if len(rows) > _LISTED_ROWS else "")
-        for rows in tables["assumptions"]["rows"]
-    ]
     # As text, since a spreadsheet would round a long seed or state count.
     facts = [(name, None if value is None else str(value)) for name, value in _facts(result).items()]
     tables["study"] = pd.DataFrame(facts, columns=["fact", "value"])
-    return {name: Sheet(frame) for name, frame in tables.items()}
+    return {name: _sheet(frame) for name, frame in tables.items()}
+
+
+def _sheet(table: pd.DataFrame | pd.Series | Mapping[str, Any]) -> Sheet:
+    """A cell holds no list, so the rows that an assumption concerns become a text."""
+    if not isinstance(table, pd.DataFrame):
+        return Sheet(pd.DataFrame(list(table.items()), columns=["name", "value"]))
+    if "rows" in table:
+        listed = (
+            ", ".join(map(str, rows[:_LISTED_ROWS])) + ", ..." * (len(rows) > _LISTED_ROWS) for rows in table["rows"]
+        )
+        table = table.assign(rows=list(listed))
+    return Sheet(table)
 
 
 def write_csv(path: FilePath, sheets: Mapping[str, Sheet], *, decimal: str = ".") -> None:
@@ -123,11 +135,12 @@ def table_format(path: FilePath) -> str:
     return suffix
 
 
-def write_tables(path: FilePath, sheets: Mapping[str, Sheet], as_json: Any, *, decimal: str = ".") -> None:
-    """Writes tables in the format that the path's suffix names."""
+def write_tables(path: FilePath, content: Mapping[str, Any], *, decimal: str = ".") -> None:
+    """Writes tables, Series and dicts by name, in the format that the path's suffix names."""
     suffix = table_format(path)
+    sheets = {name: _sheet(table) for name, table in content.items()}
     if suffix == ".json":
-        write_json(path, as_json)
+        write_json(path, versioned(content))
     elif suffix == ".xlsx":
         write_workbook(path, sheets)
     else:
