@@ -17,7 +17,8 @@ from pp_reliability.files.workbooks import Sheet, write_workbook
 
 FORMAT_VERSION = 1
 _TABLES = ("load", "asymmetric_load", "feeder", "sector", "component", "assumptions", "annual")
-_FACTS = ("method", "depth", "state_count", "currency", "years", "seed", "sampler", "converged")
+_FACTS = ("method", "depth", "state_count", "currency")
+_SIMULATION_FACTS = ("years", "seed", "sampler", "converged")
 SHEETS = ("system", *_TABLES, "study")
 _LISTED_ROWS = 1_000
 
@@ -28,7 +29,8 @@ def versioned(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _facts(result: Any) -> dict[str, Any]:
-    return versioned({name: getattr(result, name) for name in _FACTS if name in dir(result)})
+    names = (*_FACTS, *(_SIMULATION_FACTS if _simulated(result) else ()))
+    return versioned({name: getattr(result, name) for name in names})
 
 
 def _simulated(result: Any) -> bool:
