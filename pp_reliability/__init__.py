@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from pp_reliability.planning.sweep import Axis as Axis
     from pp_reliability.planning.sweep import sweep as sweep
     from pp_reliability.planning.switches import suggest_switches as suggest_switches
+    from pp_reliability.report.page import write_report as write_report
     from pp_reliability.restoration.explain import explain as explain
     from pp_reliability.results.explanation import Explanation as Explanation
     from pp_reliability.results.result import Result as Result
+    from pp_reliability.results.risk import Risk as Risk
     from pp_reliability.study import evaluate as evaluate
     from pp_reliability.study import validate as validate
 
@@ -42,6 +44,7 @@ _HOME = {
     "Explanation": "results.explanation",
     "ReliabilityDataError": "errors",
     "Result": "results.result",
+    "Risk": "results.risk",
     "Study": "planning.prepared",
     "add_reliability_data": "data.attributes",
     "apply_switches": "planning.plans",
@@ -61,8 +64,9 @@ _HOME = {
     "sweep": "planning.sweep",
     "validate": "study",
     "write_reliability_data": "files.template",
+    "write_report": "report.page",
 }
-_MODULES = ("grids",)
+_MODULES = ("grids", "plot")
 
 __all__ = [*_HOME, *_MODULES]
 

@@ -86,7 +86,7 @@ class Explanation:
         lines = [self._title()]
         for time_h in sorted({*self.trips["time_h"], *self.steps["time_h"], *self.loads["back_h"], 0.0}):
             for at, sentence in enumerate(self._events(time_h)):
-                start = f"{'' if at else _clock(time_h):>9}  "
+                start = f"{'' if at else clock(time_h):>9}  "
                 lines.append(textwrap.fill(sentence, 100, initial_indent=start, subsequent_indent=" " * 13))
         shares = {name: format_index(name, value) for name, value in self.contribution.items()}
         share = "Its faults add {saifi} to SAIFI, {saidi_h} h to SAIDI and {ens_mwh} MWh to ENS a year."
@@ -99,7 +99,7 @@ class Explanation:
             return f"{name.capitalize()} is not energised in the normal state, so it does not fail."
         kind = "Temporary" if fault.temporary else "Permanent"
         often = f"{fault.rate_per_year:.3g} a year" if fault.rate_per_year else "which the data says never happens"
-        repair = "" if fault.temporary else f", repaired after {_clock(fault.repair_h)}"
+        repair = "" if fault.temporary else f", repaired after {clock(fault.repair_h)}"
         return f"{kind} fault on {name}{f', phases {fault.phases}' if fault.phases else ''}: {often}{repair}."
 
     def _events(self, time_h: float) -> list[str]:
@@ -136,7 +136,7 @@ def _operate(net: Any, device: Device, closed: bool) -> None:
         pp.create_switch(net, device.bus, device.label, kind, closed=False, name=f"assumed {device.device}")
 
 
-def _clock(time_h: float) -> str:
+def clock(time_h: float) -> str:
     return f"{time_h * 3600:.3g} s" if 0 < time_h < 1 / 60 else f"{time_h:.4g} h"
 
 

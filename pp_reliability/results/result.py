@@ -13,6 +13,7 @@ from pp_reliability.methods.enumeration import Enumeration
 from pp_reliability.network.model import Model
 from pp_reliability.options import Options
 from pp_reliability.results import indices, summary
+from pp_reliability.results.risk import Risk
 from pp_reliability.results.simulated import Simulated
 from pp_reliability.results.states import list_states
 from pp_reliability.results.totals import HOURS, Totals
@@ -118,6 +119,11 @@ class Result:
         """The standard errors of ``asymmetric_load``."""
         errors = self._simulated("asymmetric_load_standard_error").load_errors
         return indices.by_table(self._model, "asymmetric_load", errors)
+
+    @cached_property
+    def risk(self) -> Risk:
+        """The distributions behind the means, for loads, feeders and the system."""
+        return Risk(self._simulated("distributions and risk"))
 
     @property
     def years(self) -> int:

@@ -106,9 +106,9 @@ def tally(
             component[blamed, HOURS] += hours * customers
         energy = cost = 0.0
         if has_profiles:
-            _price_sectors(pieces, event, prices)
+            price_sectors(pieces, event, prices)
             for i in range(lo, hi):
-                _price_part(tariff, event, at, i, prices, factors, one)
+                price_part(tariff, event, at, i, prices, factors, one)
                 part[i, ENERGY] += one.ens_mwh
                 part[i, COST] += one.cost
                 energy, cost = energy + one.ens_mwh, cost + one.cost
@@ -153,13 +153,13 @@ def _hand_out(change: np.ndarray, parts: np.ndarray, part: np.ndarray) -> None:
 
 
 @leaf
-def _price_sectors(pieces: np.ndarray, event: Record, prices: np.ndarray) -> None:
+def price_sectors(pieces: np.ndarray, event: Record, prices: np.ndarray) -> None:
     for sector in range(len(prices)):
         prices[sector] = cost_per_mw(pieces, sector, event.duration_h)
 
 
 @leaf
-def _price_part(
+def price_part(
     tariff: Tariff, event: Record, at: int, i: int, prices: np.ndarray, factors: np.ndarray, one: Record
 ) -> None:
     """Put the energy and cost of interruption number ``at`` for part ``i`` in ``one``. ``factors`` remembers
@@ -184,14 +184,14 @@ def part_years(interruptions: np.ndarray, tariff: Tariff) -> np.ndarray:
         year = int(event.start_h * (1 / HOURS_PER_YEAR))
         if count + event.hi - event.lo > len(found):
             found = with_room(found, count + event.hi - event.lo)
-        _price_sectors(tariff.pieces, event, prices)
+        price_sectors(tariff.pieces, event, prices)
         for i in range(event.lo, event.hi):
             if latest[i] < 0 or found[latest[i]].year != year:
                 new = found[count]
                 new.year, new.part, latest[i], count = year, i, count, count + 1
                 new.count = new.hours = new.momentary = new.ens_mwh = new.cost = 0.0
             own = found[latest[i]]
-            _price_part(tariff, event, at, i, prices, factors, one)
+            price_part(tariff, event, at, i, prices, factors, one)
             own.ens_mwh += one.ens_mwh
             own.cost += one.cost
             if event.momentary:

@@ -1,0 +1,115 @@
+"""The words, colours and scales that the plots and the report share."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pp_reliability.errors import ReliabilityDataError
+from pp_reliability.results.result import Result
+
+INK, MUTED, WIRE, RULE = "#1c2733", "#5d6b7a", "#9aa6b2", "#e3e8ed"
+BLUE, RED = "#1f6fb2", "#c8402f"
+SERIES = (BLUE, "#e08a1e", "#2d9469", RED, "#7d5bb0", "#5d6b7a")
+HEAT = ListedColormap(colormaps["inferno_r"](np.linspace(0.1, 0.85, 64)))
+
+_TITLES = {
+    "interruptions_per_year": "Interruptions a year",
+    "outage_h_per_year": "Outage hours a year",
+    "mean_duration_h": "Mean duration (h)",
+    "momentary_per_year": "Momentary interruptions a year",
+    "interruptions": "Interruptions",
+    "outage_h": "Outage hours",
+    "momentary": "Momentary interruptions",
+    "longest_h": "Longest interruption (h)",
+    "duration_h": "Duration (h)",
+    "customers": "Customers",
+    "saifi": "SAIFI",
+    "saidi_h": "SAIDI (h)",
+    "caidi_h": "CAIDI (h)",
+    "asai": "ASAI",
+    "maifi": "MAIFI",
+    "ens_mwh": "ENS (MWh)",
+    "aens_kwh": "AENS (kWh)",
+    "ecost": "Cost ({currency})",
+    "iear": "IEAR ({currency}/kWh)",
+}
+
+
+class Scale(NamedTuple):
+    """How values turn into colours."""
+
+    norm: PowerNorm
+    ticks: list[float]
+
+
+def scale_of(values: np.ndarray) -> Scale:
+    """Linear, or by the square root where a few values would leave all others pale."""
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    if high - low <= 1e-6 * abs(high):
+        low, high = min(low, 0.0), max(high, 0.0) or float(not low)
+    skewed = low >= 0 and high > 8 * np.median(values[values > 0] if (values > 0).any() else high)
+    if not skewed:
+        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        return Scale(PowerNorm(1.0, low, high), [float(f"{tick:.9g}") for tick in ticks if low <= tick <= high])
+    ticks = [float(f"{high * share:.1g}") for share in (0, 0.04, 0.2, 0.5, 0.9)]
+    return Scale(PowerNorm(0.5, 0.0, high), [tick for tick in ticks if tick <= high])
+
+
+def title_of(name: Any, currency: str) -> str:
+    return _TITLES[name].format(currency=currency or "currency units") if name in _TITLES else str(name or "Value")
+
+
+def plain(text: Any) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def number(value: float) -> str:
+    """A tick's label."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def names_of(net_names: Any, elements: Iterable[str], labels: Iterable[Any]) -> list[str]:
+    """The names of some rows, from each table's name column; empty where there is none."""
+    known = {table: names.dropna().astype(str).to_dict() for table, names in net_names.items()}
+    return [known.get(table, {}).get(label, "") for table, label in zip(elements, labels, strict=True)]
+
+
+def column_of(table: pd.DataFrame, name: str, *others: str) -> pd.Series:
+    """A column that holds figures, and is none of ``others``."""
+    known = [column for column in table.columns if column not in ("element", "index", "feeder", *others)]
+    if not isinstance(name, str) or name not in known:
+        raise ReliabilityDataError(f"{name!r} cannot be drawn here. Use one of {', '.join(known)}.")
+    return table[name]
+
+
+def require_result(result: Any) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"Expected the result of evaluate, not {type(result).__name__}.")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """pyplot loads only here, so that a report needs no backend."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def axes_for(ax: Axes | None, width: float, height: float) -> Axes:
+    return new_figure(width, height).add_subplot() if ax is None else ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    return ax.figure.figure
+
+
+def set_title(ax: Axes, title: str) -> None:
+    ax.set_title(plain(title), loc="left", fontsize=11, fontweight="bold", color=INK)

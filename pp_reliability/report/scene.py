@@ -1,0 +1,183 @@
+"""A net as things to draw: where its buses, branches and switching devices lie. A point is a complex number."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.cells import EMPTY, Cells
+from pp_reliability.data.checks import require_net
+from pp_reliability.data.columns import PROTECTION_KINDS, TRAFO_TABLES
+from pp_reliability.errors import ReliabilityDataError
+from pp_reliability.network.model import Model
+from pp_reliability.network.protection import find_devices
+from pp_reliability.network.wiring import BRANCH_ENDS, Wiring, read_wiring
+from pp_reliability.report import geodata, layout
+
+_COUPLER_LENGTH = 0.5
+_TRAFO_LENGTH = 0.7
+_DEVICE_AT = 0.25  # of the way along its branch
+
+
+@dataclass
+class Scene:
+    net: Any
+    points: np.ndarray  # by bus
+    # A row for each branch and bus-bus switch: element, index, route, and whether it is open or out of service.
+    branches: pd.DataFrame
+    # A row for each switch and assumed device: element, index, bus, kind, remote, point, and its branch's length.
+    devices: pd.DataFrame
+    sources: pd.DataFrame  # element, index, point
+    in_km: bool
+    remark: str  # which places are computed
+
+    def locate(self, elements: Iterable[str], labels: Iterable[Any]) -> np.ndarray:
+        """A point for each of these rows of the net's tables."""
+        elements, labels = np.array(list(elements), object), np.array(list(labels))
+        points = np.zeros(len(labels), complex)
+        for table in set(elements):
+            own = elements == table
+            rows = self.net[table].index.get_indexer(labels[own])
+            if (rows < 0).any():
+                raise _another_net()
+            if table in BRANCH_ENDS:
+                routes = self.branches["route"].to_numpy()[self.branches["element"] == table]
+                points[own] = [point_along(route, 0.5) for route in routes[rows]]
+            elif table == "switch":
+                points[own] = self.devices["point"].to_numpy()[rows]
+            else:
+                buses = labels[own] if table == "bus" else self.net[table]["bus"].to_numpy()[rows]
+                points[own] = self.points[self.net.bus.index.get_indexer(buses)]
+        return points
+
+    def routes(self, elements: Iterable[str], labels: Iterable[Any]) -> list[np.ndarray]:
+        """Like ``locate``, but a line has all its points."""
+        elements, labels = np.array(list(elements), object), np.array(list(labels))
+        is_line, own = elements == "line", self.branches["route"].to_numpy()
+        rows = self.net.line.index.get_indexer(labels[is_line])
+        if (rows < 0).any():
+            raise _another_net()
+        lines, others = iter(own[rows]), iter(self.locate(elements[~is_line], labels[~is_line])[:, None])
+        return [next(lines if line else others) for line in is_line]
+
+
+def make_scene(net: Any, model: Model | None = None) -> Scene:
+    """The net, with the devices that a result's model holds. Without a model it shows the net's own switches."""
+    require_net(net)
+    cells = Cells(net)
+    wiring = read_wiring(cells)
+    if model is None:
+        devices = find_devices(cells, wiring, False, Assumptions())
+    else:
+        same = [
+            np.array_equal(getattr(wiring, name), getattr(model.wiring, name))
+            for name in ("terminal_bus", "switch_bus")
+        ]
+        if not all([*same, *(cells.frame(table).index.equals(rows) for table, rows in model.load_index.items())]):
+            raise _another_net()
+        wiring, devices = model.wiring, model.devices
+
+    working = wiring.terminal_present.copy()
+    working[devices["terminal"][(devices["terminal"] != EMPTY) & ~devices["closed"]]] = False
+    points, routes, in_km, remark = _place(cells, wiring, working)
+    branches = _branches(cells, wiring, working, points, routes)
+    names = [(table, label) for table, rows in wiring.sources.items() for label in cells.labels(table, rows)]
+    sources = pd.DataFrame(names, columns=["element", "index"]).assign(point=points[wiring.source_bus])
+    return Scene(net, points, branches, _devices(cells, wiring, devices, points, branches), sources, in_km, remark)
+
+
+def point_along(route: np.ndarray, share: float) -> complex:
+    if len(route) == 2:
+        return route[0] + share * (route[1] - route[0])
+    way = np.append(0, np.cumsum(abs(np.diff(route))))
+    return complex(np.interp(share * way[-1], way, route))
+
+
+def _another_net() -> ReliabilityDataError:
+    return ReliabilityDataError("The result belongs to another net, or this one has changed since. Evaluate it again.")
+
+
+def _place(cells: Cells, wiring: Wiring, working: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], bool, str]:
+    """The points of the buses, the routes that lines have, whether both are in km, and what to say about them."""
+    line_ends, routes = wiring.terminal_bus[wiring.terminals["line"]], geodata.read_shapes(cells.frame("line"))
+    points = geodata.bus_points(geodata.read_shapes(cells.frame("bus")), routes, line_ends)
+    scale = geodata.km_per_unit(points, line_ends, cells.number("line", "length_km"))
+    if scale:
+        points, *routes = (shape.real * scale.real + shape.imag * (scale.imag * 1j) for shape in [points, *routes])
+    couplers = np.flatnonzero(wiring.switch_other_bus != EMPTY)
+    pairs = [
+        (
+            wiring.switch_bus[couplers],
+            wiring.switch_other_bus[couplers],
+            _COUPLER_LENGTH,
+            False,
+            ~wiring.switch_closed[couplers],
+        )
+    ]
+    for table, (first, *others) in wiring.terminals.items():
+        is_trafo, bus = table in TRAFO_TABLES, wiring.terminal_bus
+        pairs += [
+            (bus[first], bus[end], _TRAFO_LENGTH if is_trafo else 1.0, is_trafo, ~(working[first] & working[end]))
+            for end in others
+        ]
+    links = layout.Links(*map(np.concatenate, zip(*(np.broadcast_arrays(*pair) for pair in pairs), strict=True)))
+    missing = np.isnan(points)
+    remark = f"{missing.sum():,} of {len(points):,} buses have no geodata; their places are computed." * bool(
+        missing.any()
+    )
+    if missing.all():
+        remark = "The net has no geodata, so the layout is computed."
+    return layout.complete(points, links, wiring.source_bus), routes, bool(scale), remark
+
+
+def _branches(
+    cells: Cells, wiring: Wiring, working: np.ndarray, points: np.ndarray, routes: list[np.ndarray]
+) -> pd.DataFrame:
+    """In the order of the wiring's vertices, so the lines first; the bus-bus switches follow."""
+    rows = []
+    for table, ends in wiring.terminals.items():
+        tips, is_open = points[wiring.terminal_bus[ends]].T, ~working[ends].all(axis=0)
+        for row, label in enumerate(cells.frame(table).index):
+            route = tips[row]
+            if table == "trafo3w":
+                route = np.insert(route, [1, 2], route.mean())
+            elif table == "line" and len(routes[row]):
+                route = np.concatenate([route[:1], geodata.along(routes[row], *route), route[1:]])
+            rows.append((table, label, route, is_open[row]))
+    labels = cells.frame("switch").index
+    for row in np.flatnonzero(wiring.switch_other_bus != EMPTY):
+        route = points[[wiring.switch_bus[row], wiring.switch_other_bus[row]]]
+        rows.append(("switch", labels[row], route, not wiring.switch_closed[row]))
+    return pd.DataFrame(rows, columns=["element", "index", "route", "open"]).astype({"open": bool})
+
+
+def _devices(
+    cells: Cells, wiring: Wiring, devices: np.ndarray, points: np.ndarray, branches: pd.DataFrame
+) -> pd.DataFrame:
+    terminal, switches = devices["terminal"], cells.size("switch")
+    is_coupler = terminal == EMPTY
+    bus = np.concatenate([wiring.switch_bus, wiring.terminal_bus[terminal[switches:]]])
+    branch = np.append(wiring.terminal_vertex, 0)[terminal] - cells.size("bus")
+    branch[is_coupler] = wiring.vertex_count - cells.size("bus") + np.arange(is_coupler.sum())
+    routes, places, lengths = branches["route"].to_numpy()[branch], [], []
+    for route, start, coupler in zip(routes, points[bus], is_coupler, strict=True):
+        lengths.append(abs(route[-1] - route[0]))
+        if start not in (route[0], route[-1]):  # the middle winding of a transformer
+            route = np.array([start, route[1]])
+        places.append(point_along(route, 0.5 if coupler else _DEVICE_AT if start == route[0] else 1 - _DEVICE_AT))
+    kind = np.array(["switch", *PROTECTION_KINDS[1:]], object)[devices["kind"]]
+    assumed = branches.iloc[branch[switches:]]
+    return pd.DataFrame(
+        {
+            "element": ["switch"] * switches + assumed["element"].tolist(),
+            "index": cells.frame("switch").index.tolist() + assumed["index"].tolist(),
+            "bus": cells.frame("bus").index[bus],
+            "kind": np.where(devices["closed"], kind, "tie"),
+            "remote": devices["remote"],
+            "point": np.array(places, complex),
+            "length": np.array(lengths, float),
+        }
+    )
