@@ -38,7 +38,7 @@ def evaluate(net: Any, **options: Any) -> Result:
     profiles : Demand profiles by name, each a year in equal steps, for the loads' ``profile`` column.
     switching_distribution, switching_std_over_mean : How switching times scatter. They are "fixed" by default.
     max_combinations : Enumeration refuses more work than this many pairs of faults; 20 million by default.
-    years : How long to simulate. Without it, the run ends at ``tolerance``.
+    years : How long to simulate. Without it, the run ends at ``tolerance``; with both, at whichever comes first.
     tolerance, min_years, max_years : Stop once the standard errors of SAIFI, SAIDI and ENS are within this share of
         their means. The defaults are 0.01, 1,000 and 1,000,000.
     seed : The same seed gives the same numbers. Without one, ``result.seed`` tells which was drawn.

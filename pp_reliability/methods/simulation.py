@@ -75,11 +75,11 @@ class Simulation:
 
     def run(self) -> Run:
         options = self.options
-        tolerance = None if options.years else options.tolerance or TOLERANCE
+        tolerance = options.tolerance or (None if options.years else TOLERANCE)
         most = options.years or options.max_years or max(MAX_YEARS, options.min_years or 0)
-        least = most if options.years else options.min_years or min(MIN_YEARS, most)
-        if (options.years and most % self.horizon_years) or most < 2 * self.horizon_years:
-            raise ReliabilityDataError(f"The years must be two or more whole horizons of {self.horizon_years} years.")
+        least = (options.min_years or min(MIN_YEARS, most)) if tolerance else most
+        if (options.years and most % self.horizon_years) or most < self.horizon_years:
+            raise ReliabilityDataError(f"The years must be whole horizons of {self.horizon_years} years.")
         blocks = list(self._blocks(least, most))
         totals = Totals(np.zeros((len(self.model.parts), 5)), np.zeros((len(self.model.components), 5)))
         annual, moments, years, converged = [], Moments(), 0, None

@@ -22,6 +22,8 @@ def note_enumeration(enumeration: Enumeration, system: pd.Series, notes: Assumpt
 
 
 def note_simulation(simulated: Simulated, notes: Assumptions) -> None:
+    if simulated.run.moments.samples < 2:
+        notes.note("one sample says nothing of the spread, so the standard errors are NaN", "Simulate longer", "check")
     if simulated.run.converged is False:
         error = simulated.run.moments.relative_error()
         reached = f"the relative error is still {error:.2g}" if np.isfinite(error) else "no interruption has occurred"

@@ -31,9 +31,9 @@ class Moments:
         return Moments(self.samples + other.samples, self.sums + other.sums, self.products + other.products)
 
     def covariance_of_means(self) -> np.ndarray:
-        return (self.products - np.outer(self.sums, self.sums) / self.samples) / (
-            self.samples * max(self.samples - 1, 1)
-        )
+        """NaN for a single sample."""
+        pairs = self.samples * (self.samples - 1) or np.nan
+        return (self.products - np.outer(self.sums, self.sums) / self.samples) / pairs
 
     def relative_error(self) -> float:
         """The largest ε = σ / (mean √N) of SAIFI, SAIDI and ENS; infinite while nothing has been seen."""

@@ -39,7 +39,8 @@ class Simulated:
 
     def convergence(self) -> pd.DataFrame:
         horizon, annual = self.simulation.horizon_years, np.hstack(self.run.annual)
-        stops = np.unique(np.rint(np.geomspace(2, self.years // horizon, _CHECKPOINTS))).astype(int) * horizon
+        samples = self.run.moments.samples
+        stops = np.unique(np.rint(np.geomspace(min(2, samples), samples, _CHECKPOINTS))).astype(int) * horizon
         moments, rows = Moments(), []
         for start, stop in zip([0, *stops], stops, strict=False):
             moments += Moments.of(np.ascontiguousarray(annual[:, start:stop]), horizon)
@@ -73,5 +74,5 @@ class Simulated:
                 values = np.bincount(sample, records[name] * weight / horizon)
                 sums[column] += np.bincount(row, values, rows)
                 squares[column] += np.bincount(row, values**2, rows)
-        variance = np.maximum(squares - sums**2 / samples, 0) / (samples * (samples - 1))
+        variance = np.maximum(squares - sums**2 / samples, 0) / (samples * (samples - 1) or np.nan)
         return dict(zip(indices.LOAD_COLUMNS, np.sqrt(variance), strict=True))

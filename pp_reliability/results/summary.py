@@ -20,7 +20,7 @@ _UNITS = {
 
 def format_index(name: str, value: float, error: float | None = None) -> str:
     """Four digits of an exact value; of an estimate, the digits down to the first of its standard error."""
-    if error:
+    if error and math.isfinite(error):
         decimals = -math.floor(math.log10(float(f"{error:.0e}")))
         return " ± ".join(f"{round(number, decimals):,.{max(decimals, 0)}f}" for number in (value, error))
     size = abs(1 - value if name == "asai" else value)
