@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from pp_reliability.data.line_rates import set_line_rates as set_line_rates
     from pp_reliability.data.profiles import month_hour_profile as month_hour_profile
     from pp_reliability.data.repair_fit import fit_repair_times as fit_repair_times
+    from pp_reliability.equivalents.attach import attach_equivalent as attach_equivalent
+    from pp_reliability.equivalents.compare import compare_models as compare_models
+    from pp_reliability.equivalents.compare import compare_reductions as compare_reductions
+    from pp_reliability.equivalents.derive import equivalent as equivalent
+    from pp_reliability.equivalents.equivalent import Equivalent as Equivalent
+    from pp_reliability.equivalents.reduce import reduce_lv as reduce_lv
     from pp_reliability.errors import AssumptionWarning as AssumptionWarning
     from pp_reliability.errors import ReliabilityDataError as ReliabilityDataError
     from pp_reliability.files.curves import read_damage_functions as read_damage_functions
@@ -41,6 +47,7 @@ _HOME = {
     "AssumptionWarning": "errors",
     "Axis": "planning.sweep",
     "DamageFunctions": "data.damage",
+    "Equivalent": "equivalents.equivalent",
     "Explanation": "results.explanation",
     "ReliabilityDataError": "errors",
     "Result": "results.result",
@@ -48,6 +55,10 @@ _HOME = {
     "Study": "planning.prepared",
     "add_reliability_data": "data.attributes",
     "apply_switches": "planning.plans",
+    "attach_equivalent": "equivalents.attach",
+    "compare_models": "equivalents.compare",
+    "compare_reductions": "equivalents.compare",
+    "equivalent": "equivalents.derive",
     "evaluate": "study",
     "explain": "restoration.explain",
     "fit_repair_times": "data.repair_fit",
@@ -58,6 +69,7 @@ _HOME = {
     "read_net": "files.nets",
     "read_profiles": "files.curves",
     "read_reliability_data": "files.data_import",
+    "reduce_lv": "equivalents.reduce",
     "set_line_rates": "data.line_rates",
     "set_reliability": "data.attributes",
     "suggest_switches": "planning.switches",

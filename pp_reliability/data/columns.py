@@ -12,6 +12,7 @@ UNIT_TABLES = ("gen", "sgen", "storage")
 TRAFO_TABLES = ("trafo", "trafo3w")
 RATED_PER_UNIT = (*TRAFO_TABLES, "bus", "switch", "impedance", "ext_grid", *UNIT_TABLES)
 FAILING_TABLES = ("line", *RATED_PER_UNIT)
+COMPONENT_TABLES = (*FAILING_TABLES, "load")  # a load fails if it is an LV equivalent
 
 Kind = Literal["number", "flag", "choice", "phases", "text"]
 

@@ -1,11 +1,14 @@
 """Who is behind each load: customers, mean demand, sector, profile and phases."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pp_reliability._jit import record
+from pp_reliability.data import surrogates
 from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.attached import Attached, read_attached
 from pp_reliability.data.cells import ALL_PHASES, EMPTY, Cells
 from pp_reliability.data.columns import BY_NAME, LOAD_TABLES
 from pp_reliability.data.damage import DamageFunctions
@@ -13,7 +16,10 @@ from pp_reliability.data.profiles import ProfileLibrary
 
 # A part is a group of customers who share a sector, a profile and every interruption. A plain load is one part.
 # ``row`` counts through net.load and then net.asymmetric_load. ``profile`` is EMPTY for constant demand.
-PART = record(row=int, bus=int, customers=float, demand_mw=float, sector=int, profile=int, priority=float, phases=int)
+# An LV equivalent has many parts. ``section`` is one of Attached.sections, or EMPTY for a part right on its bus.
+PART = record(
+    row=int, bus=int, section=int, customers=float, demand_mw=float, sector=int, profile=int, priority=float, phases=int
+)
 
 
 @dataclass
@@ -25,6 +31,7 @@ class Demand:
     load_factor: np.ndarray  # by row
     sectors: list[str]
     profiles: dict[str, np.ndarray]
+    attached: Attached
 
 
 def read_demand(cells: Cells, library: ProfileLibrary, damage: DamageFunctions | None, notes: Assumptions) -> Demand:
@@ -32,7 +39,12 @@ def read_demand(cells: Cells, library: ProfileLibrary, damage: DamageFunctions |
     sectors: list[str] = []
     profiles: dict[str, np.ndarray] = {}
     parts = np.zeros(sum(cells.size(table) for table in LOAD_TABLES), PART)
-    parts["row"] = np.arange(len(parts))
+    parts["row"], parts["section"] = np.arange(len(parts)), EMPTY
+    attached = read_attached(cells)
+    mixed = np.zeros(len(parts), bool)
+    if cells.text("load", surrogates.COLUMN)[1]:
+        is_mixed = cells.decode("load", "sector", lambda text: text == surrogates.MIXED) == 1
+        mixed[: len(is_mixed)] = is_mixed & (cells.text("load", surrogates.COLUMN)[0] != EMPTY)
     in_service, load_factor = np.zeros(len(parts), bool), np.ones(len(parts))
     for table in filter(cells.size, LOAD_TABLES):
         rows = table_rows(cells, table)
@@ -41,18 +53,71 @@ def read_demand(cells: Cells, library: ProfileLibrary, damage: DamageFunctions |
         own["bus"] = cells.position(table, "bus")
         own["customers"] = cells.filled(table, "customers")
         own["priority"] = cells.filled(table, "priority")
-        own["sector"] = _sectors(cells, table, active, damage, sectors)
+        own["sector"] = _sectors(cells, table, active & ~mixed[rows], damage, sectors)
         own["profile"] = _profiles(cells, table, active, library, profiles, notes)
         power_mw, own["phases"] = _power(cells, table)
         given = cells.get(table, "load_factor")
         means = np.array([*(factors.mean() for factors in profiles.values()), 1.0])
-        load_factor[rows] = np.where(np.isnan(given), means[own["profile"]], given)
+        usual = means[own["profile"]]
+        for row, surrogate in attached.surrogates.items() if table == "load" else ():
+            if own["profile"][row] == EMPTY and surrogate.content["p_mw"] > 0:
+                usual[row] = surrogate.content["demand_mw"] / surrogate.content["p_mw"]
+        load_factor[rows] = np.where(np.isnan(given), usual, given)
         own["demand_mw"] = np.maximum(power_mw, 0.0) * load_factor[rows]
         text = "feeds in, so it counts with no demand"
         notes.add(
             "check", table, "p_mw", cells.labels(table, active & (power_mw < 0)), text, "Model generation as sgen"
         )
-    return Demand(parts, in_service, load_factor, sectors, profiles)
+    demand = Demand(parts, in_service, load_factor, sectors, profiles, attached)
+    if attached.surrogates:
+        _split_equivalents(cells, demand, mixed, library, damage, notes)
+    return demand
+
+
+def _split_equivalents(
+    cells: Cells,
+    demand: Demand,
+    mixed: np.ndarray,
+    library: ProfileLibrary,
+    damage: DamageFunctions | None,
+    notes: Assumptions,
+) -> None:
+    """Share out each equivalent's row among its parts. A sector, profile or phase in the row holds for them all."""
+    attached = demand.attached
+    shares, row = attached.parts, attached.part_row
+    parts = demand.parts.take(row)
+    parts["section"] = shares[:, surrogates.SECTION]
+    parts["customers"] *= shares[:, surrogates.CUSTOMER_SHARE]
+    parts["demand_mw"] *= shares[:, surrogates.DEMAND_SHARE]
+    parts["phases"] = np.where(parts["phases"] == ALL_PHASES, shares[:, surrogates.PHASES], parts["phases"])
+
+    def own_names(key: str, column: int, wanted: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """Each name that the ``wanted`` parts have, with those parts and their rows."""
+        lists = [surrogate.content[key] for surrogate in attached.surrogates.values()]
+        first = np.zeros(cells.size("load"), np.int64)
+        first[list(attached.surrogates)] = np.cumsum([0, *map(len, lists[:-1])])
+        names, code = np.unique([name for names in lists for name in names], return_inverse=True)
+        at = np.flatnonzero(wanted & (shares[:, column] != EMPTY))
+        code = code[first[row[at]] + shares[at, column].astype(np.int64)]
+        for number in np.unique(code):
+            own = at[code == number]
+            yield str(names[number]), own, np.bincount(row[own], minlength=len(first)) > 0
+
+    for name, own, rows in own_names("sectors", surrogates.SECTOR, mixed[row]):
+        parts["sector"][own] = _sector(cells, "load", rows, name, damage, demand.sectors)
+    lacking = np.zeros(cells.size("load"), bool)
+    for name, own, rows in own_names("profiles", surrogates.PROFILE, cells.get("load", "profile")[row] == EMPTY):
+        factors = demand.profiles[name] if name in demand.profiles else library.find(name, cells.problems)
+        if factors is None:
+            lacking |= rows
+        else:
+            demand.profiles[name] = factors
+            parts["profile"][own] = list(demand.profiles).index(name)
+    text = "the net lacks profiles of this equivalent, so that demand is constant; its mean is kept"
+    notes.add("check", "load", surrogates.COLUMN, cells.labels("load", lacking), text, "Pass them in profiles=")
+    plain = np.setdiff1d(demand.parts["row"], row)
+    demand.parts = demand.parts.take(np.concatenate([plain, row]))
+    demand.parts[len(plain) :] = parts
 
 
 def table_rows(cells: Cells, table: str) -> slice:
@@ -79,15 +144,20 @@ def _sectors(
     sector = np.zeros(len(codes), np.int64)
     for code, name in [*enumerate(texts), (EMPTY, str(BY_NAME["sector"].default))]:
         rows, name = active & (codes == code), name.lower()
-        if not rows.any():
-            continue
-        if damage is not None and name not in damage.sectors:
-            remedy = f"Use one of {', '.join(damage.sectors)}, or pass damage_functions that include it"
-            cells.complain(table, rows, "sector", f"the sector {name!r} has no damage function", remedy)
-        if name not in known:
-            known.append(name)
-        sector[rows] = known.index(name)
+        if rows.any():
+            sector[rows] = _sector(cells, table, rows, name, damage, known)
     return sector
+
+
+def _sector(
+    cells: Cells, table: str, rows: np.ndarray, name: str, damage: DamageFunctions | None, known: list[str]
+) -> int:
+    if damage is not None and name not in damage.sectors:
+        remedy = f"Use one of {', '.join(damage.sectors)}, or pass damage_functions that include it"
+        cells.complain(table, rows, "sector", f"the sector {name!r} has no damage function", remedy)
+    if name not in known:
+        known.append(name)
+    return known.index(name)
 
 
 def _profiles(

@@ -26,14 +26,22 @@ def suburban_lv() -> pandapowerNet:
     return draft.build()
 
 
-def suburban_mv() -> pandapowerNet:
+def suburban_mv(*, equivalents: bool = False) -> pandapowerNet:
     """Three open 11 kV cable rings that feed 48 copies of `suburban_lv`: 9,120 customers and 20.7 MW.
 
-    The design is our own; only these counts come from Ndawula et al.
+    With ``equivalents=True``, each LV grid and its transformer is one load row: the single-line equivalent of
+    `suburban_lv`. The design is our own; only these counts come from Ndawula et al.
     """
     source = read_source("suburban")
     draft = Draft("Suburban MV grid")
-    for number, bus in enumerate(_add_mv_grid(draft, source), start=1):
+    buses = _add_mv_grid(draft, source)
+    if equivalents:
+        from pp_reliability.equivalents import attach, derive  # the other grids need not wait for the engine
+
+        net, names = draft.build(), [f"S{number + 1} LV grid" for number in range(len(buses))]
+        attach.add_rows(net, buses, [derive.equivalent(suburban_lv())] * len(buses), names)
+        return net
+    for number, bus in enumerate(buses, start=1):
         _add_lv_grid(draft, source, bus, prefix=f"S{number} ")
     return draft.build()
 

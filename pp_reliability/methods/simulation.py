@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability.data.columns import FAILING_TABLES
+from pp_reliability.data.columns import COMPONENT_TABLES
 from pp_reliability.data.laws import EXPONENTIAL, FIXED, quantile
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.errors import Problem, ReliabilityDataError
@@ -176,7 +176,7 @@ class Simulation:
         problem = "is not exponential, as transition sampling needs"
         problems = [
             Problem(
-                FAILING_TABLES[table],
+                COMPONENT_TABLES[table],
                 tuple(sorted(components["label"][components["table"] == table].tolist())),
                 "repair_distribution",
                 problem,

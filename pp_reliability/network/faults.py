@@ -3,16 +3,17 @@
 import numpy as np
 
 from pp_reliability._jit import record
+from pp_reliability.data import surrogates
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import ALL_PHASES, Cells
-from pp_reliability.data.columns import FAILING_TABLES
+from pp_reliability.data.columns import COMPONENT_TABLES, FAILING_TABLES
 from pp_reliability.data.failures import FailureData, note_typical_values, read_failure_data
 from pp_reliability.data.laws import FIXED, LAW
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.grid import NO_EDGE, PLACE
 from pp_reliability.network.wiring import Wiring
 
-# A failing element: a position in FAILING_TABLES, and its row's position and label.
+# A failing element: a position in COMPONENT_TABLES, and its row's position and label.
 COMPONENT = record(table=int, row=int, label=int)
 
 # A mode is the permanent or the temporary fault of one component. A temporary one takes no time to repair.
@@ -46,12 +47,34 @@ def find_faults(
             modes.append(mode)
             places.append(place.take(rows[own]))
             places[-1]["temporary"] = temporary
+    if len(graph.attached.faults):
+        own = _faults_of_equivalents(cells, graph, sum(map(len, components)))
+        for found, more in zip((components, modes, places), own, strict=True):
+            found.append(more)
     mode, place = joined(modes), joined(places)
     spot = np.where(place["edge"] == NO_EDGE, place["a"], len(graph.node) + place["edge"])
     _, distinct, mode["place"] = np.unique(
         (spot * 8 + place["phases"]) * 2 + place["temporary"], return_index=True, return_inverse=True
     )
     return joined(components), mode, place.take(distinct)
+
+
+def _faults_of_equivalents(cells: Cells, graph: Graph, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """An LV equivalent is one component with many modes. Returns a place for each mode."""
+    node = graph.attached_node[graph.attached.faults[:, surrogates.SECTION].astype(np.int64)]
+    energised = graph.node["supplied"][node]
+    faults = graph.attached.faults[energised]
+    rows, own = np.unique(graph.attached.fault_row[energised], return_inverse=True)
+    component, mode, place = np.zeros(len(rows), COMPONENT), np.zeros(len(own), MODE), np.zeros(len(own), PLACE)
+    component["table"], component["row"] = COMPONENT_TABLES.index("load"), rows
+    component["label"] = cells.labels("load", rows)
+    mode["component"] = first + own
+    mode["rate_per_year"], mode["repair_h"] = faults[:, surrogates.RATE], faults[:, surrogates.REPAIR_H]
+    for name, values in zip(("kind", "form", "scale"), faults[:, surrogates.LAW_KIND :].T, strict=True):
+        mode["law"][name] = values
+    place["a"] = place["b"] = node[energised]
+    place["edge"], place["phases"], place["temporary"] = NO_EDGE, ALL_PHASES, faults[:, surrogates.TEMPORARY]
+    return component, mode, place
 
 
 def describe_modes(modes: np.ndarray, data: FailureData, rows: np.ndarray, temporary: bool) -> None:

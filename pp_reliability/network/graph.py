@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_reliability.data import typical
+from pp_reliability.data import surrogates, typical
+from pp_reliability.data.attached import Attached
 from pp_reliability.data.cells import EMPTY
 from pp_reliability.data.columns import TRAFO_TABLES
 from pp_reliability.network.grid import EDGE, NO_EDGE
@@ -25,9 +26,18 @@ class Graph:
     device_edge: np.ndarray  # NO_EDGE for a device that is absent
     source_edge: np.ndarray
     terminal_closed: np.ndarray  # present, with no open switch
+    attached: Attached
+    attached_node: np.ndarray  # of each of its sections
+
+    def part_node(self, parts: np.ndarray) -> np.ndarray:
+        node = self.vertex_node[parts["bus"]]
+        inside = parts["section"] != EMPTY
+        node[inside] = self.attached_node[parts["section"][inside]]
+        return node
 
 
 def build_graph(wiring: Wiring, devices: np.ndarray) -> Graph:
+    attached = wiring.attached
     order = np.concatenate([wiring.switch_order, np.arange(len(wiring.switch_order), len(devices))])
     order = order[devices["present"][order]]
     first, second, root = _device_ends(wiring, devices, order)
@@ -44,13 +54,15 @@ def build_graph(wiring: Wiring, devices: np.ndarray) -> Graph:
     section = components(root + 1, wiring.terminal_bus[bare & ~fixed], wiring.terminal_vertex[bare & ~fixed])
     section = (section + 1) % (section[root] + 1)  # the root, found last, becomes section 0
 
-    edge = np.zeros(len(order) + np.count_nonzero(fixed) + len(wiring.source_bus), EDGE)
-    source_edge = np.arange(len(edge) - len(wiring.source_bus), len(edge))
-    edge["a"] = section[np.concatenate([first, wiring.terminal_bus[fixed], np.full(len(source_edge), root)])]
-    edge["b"] = section[np.concatenate([second, wiring.terminal_vertex[fixed], wiring.source_bus])]
+    count, first_free = len(order) + np.count_nonzero(fixed) + len(wiring.source_bus), section.max() + 1
+    edge = np.zeros(count + len(attached.sections), EDGE)
+    source_edge = np.arange(count - len(wiring.source_bus), count)
+    edge["a"][:count] = section[np.concatenate([first, wiring.terminal_bus[fixed], np.full(len(source_edge), root)])]
+    edge["b"][:count] = section[np.concatenate([second, wiring.terminal_vertex[fixed], wiring.source_bus])]
     _describe_edges(edge, devices, order, source_edge)
+    _graft(edge[count:], attached.sections, section[attached.section_bus], first_free)
 
-    trafo_section = np.zeros(section.max() + 1, bool)
+    trafo_section = np.zeros(first_free + len(attached.sections), bool)
     trafo_section[section[is_trafo]] = True
     node, barrier, number = span_tree(edge, trafo_section)
     edge["a"], edge["b"] = number[edge["a"]], number[edge["b"]]
@@ -58,7 +70,30 @@ def build_graph(wiring: Wiring, devices: np.ndarray) -> Graph:
     device_edge = np.full(len(devices), NO_EDGE)
     device_edge[order] = np.arange(len(order))
     vertex_node = number[section[: wiring.vertex_count]]
-    return Graph(node, edge, index_chords(node, edge), barrier, vertex_node, device_edge, source_edge, terminal_closed)
+    chords = index_chords(node, edge)
+    return Graph(
+        node,
+        edge,
+        chords,
+        barrier,
+        vertex_node,
+        device_edge,
+        source_edge,
+        terminal_closed,
+        attached,
+        number[first_free:],
+    )
+
+
+def _graft(edge: np.ndarray, sections: np.ndarray, bus_section: np.ndarray, first_free: int) -> None:
+    """Hang the sections of the LV equivalents on their buses."""
+    parent = sections[:, surrogates.PARENT]
+    edge["a"], edge["b"] = (
+        np.where(parent == EMPTY, bus_section, first_free + parent),
+        first_free + np.arange(len(edge)),
+    )
+    edge["protective"] = sections[:, surrogates.PROTECTIVE]
+    edge["time_h"], edge["reclose_h"] = sections[:, surrogates.TIME_H], sections[:, surrogates.RECLOSE_H]
 
 
 def _device_ends(wiring: Wiring, devices: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

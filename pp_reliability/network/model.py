@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.attached import note_equivalents
 from pp_reliability.data.cells import ALL_PHASES, Cells
 from pp_reliability.data.checks import check_tables, require_net
 from pp_reliability.data.columns import LOAD_TABLES, TABLES
@@ -74,6 +75,7 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None, ce
 
     remarks.note_loads(cells, demand, np.bincount(parts["row"], minlength=len(demand.in_service)) > 0, notes)
     remarks.note_lines(cells, graph, notes)
+    note_equivalents(cells, demand.attached, options, notes)
     if places["temporary"].any():
         remarks.note_reclosers(cells, devices, notes)
     if options.damage_functions is None:
@@ -103,7 +105,7 @@ def _assemble(
     graph: Graph, parts: np.ndarray, places: np.ndarray, options: Options, notes: Assumptions
 ) -> tuple[Grid, np.ndarray]:
     """The grid, and the parts in its order. Where phases can make no difference, it is a single-line grid."""
-    part_node = graph.vertex_node[parts["bus"]]
+    part_node = graph.part_node(parts)
     group, group_needs = np.zeros(len(parts), np.int64), np.full((graph.node["tier"].max() + 1, 1), ALL_PHASES)
     odds = np.zeros((8, 8))
     odds[:, ALL_PHASES] = 1.0

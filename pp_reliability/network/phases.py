@@ -5,6 +5,7 @@ import numpy as np
 from pp_reliability.data.cells import ALL_PHASES, EMPTY, Cells, phase_letters
 from pp_reliability.data.columns import LOAD_TABLES, TRAFO_TABLES
 from pp_reliability.data.demand import table_rows
+from pp_reliability.data.surrogates import REACHING_PHASES
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.wiring import Wiring, components
 
@@ -25,7 +26,9 @@ def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) 
     """Give each transformer the phases that reach it, and complain of ``parts`` on a phase that does not reach them."""
     graph.node["needs"] = ALL_PHASES
     line_phases = cells.filled("line", "phases")
+    behind_own_trafo = parts["phases"] == REACHING_PHASES
     if (line_phases == ALL_PHASES).all():
+        parts["phases"][behind_own_trafo] = ALL_PHASES
         return
     carries = np.where(graph.terminal_closed, ALL_PHASES, 0)
     carries[wiring.terminals["line"]] &= line_phases
@@ -52,8 +55,10 @@ def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) 
     at_trafo = reach[wiring.terminal_bus[terminal]]
     graph.node["needs"][graph.vertex_node[wiring.terminal_vertex[terminal]]] = np.where(at_trafo, at_trafo, ALL_PHASES)
 
+    reaching = reach[parts["bus"][behind_own_trafo]]
+    parts["phases"][behind_own_trafo] = np.where(reaching, reaching, ALL_PHASES)
     missing = np.zeros(sum(cells.size(table) for table in LOAD_TABLES), np.int64)
-    missing[parts["row"]] = parts["phases"] & ~reach[parts["bus"]]
+    np.bitwise_or.at(missing, parts["row"], parts["phases"] & ~reach[parts["bus"]] * ~behind_own_trafo)
     for table in LOAD_TABLES:
         own = missing[table_rows(cells, table)]
         for mask in np.unique(own[own > 0]):

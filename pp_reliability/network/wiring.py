@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pp_reliability.data.attached import Attached, read_attached
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.checks import source_rows
 
@@ -41,6 +42,7 @@ class Wiring:
     switch_order: np.ndarray  # by index label, so that shuffled rows give the same graph
     sources: dict[str, np.ndarray]  # the supplying rows of ext_grid and gen
     source_bus: np.ndarray
+    attached: Attached
 
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -69,7 +71,7 @@ def read_wiring(cells: Cells) -> Wiring:
     switch_bus = cells.position("switch", "bus")
     terminal, other_bus = _switch_ends(cells, switch_bus, terminals, terminal_bus)
     closed = cells.flag("switch", "closed")
-    sources = source_rows(cells)
+    sources, attached = source_rows(cells), read_attached(cells)
     cells.raise_problems()
     switch_present = (
         np.append(terminal_present, False)[terminal] | bus_in_service[switch_bus] & bus_in_service[other_bus]
@@ -90,6 +92,7 @@ def read_wiring(cells: Cells) -> Wiring:
         switch_order=np.argsort(cells.frame("switch").index.to_numpy(), kind="stable"),
         sources=sources,
         source_bus=np.concatenate([cells.position(table, "bus")[rows] for table, rows in sources.items()]),
+        attached=attached,
     )
 
 

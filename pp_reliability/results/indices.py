@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_reliability.data.columns import FAILING_TABLES
+from pp_reliability.data.columns import COMPONENT_TABLES
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.network.model import Model
 from pp_reliability.results.totals import COST, COUNT, ENERGY, HOURS, MOMENTARY
@@ -88,7 +88,7 @@ def load_indices(model: Model, part: np.ndarray, table: str) -> pd.DataFrame:
 
 def component_keys(model: Model, chosen: np.ndarray | slice = slice(None)) -> dict[str, np.ndarray]:
     components = model.components[chosen]
-    return {"element": np.array(FAILING_TABLES, object)[components["table"]], "index": components["label"]}
+    return {"element": np.array(COMPONENT_TABLES, object)[components["table"]], "index": components["label"]}
 
 
 def component_shares(model: Model, component: np.ndarray) -> pd.DataFrame:

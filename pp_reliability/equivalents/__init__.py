@@ -1,0 +1,1 @@
+"""LV equivalents: derive them, attach them, and reduce a net with them."""

@@ -1,0 +1,56 @@
+"""Puts equivalents into a net, each as one row of net.load."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from pp_reliability.data import surrogates
+from pp_reliability.data.attached import COUNTED_TWICE, has_own_transformer
+from pp_reliability.data.attributes import set_reliability
+from pp_reliability.data.cells import Cells
+from pp_reliability.data.checks import require_net
+from pp_reliability.equivalents.equivalent import Equivalent
+from pp_reliability.errors import Problem, ReliabilityDataError
+
+
+def attach_equivalent(net: Any, bus: Any, equivalent: Equivalent, *, name: str | None = None) -> int:
+    """Add one load row that stands for an LV grid, and return its index.
+
+    MV faults interrupt its customers, and its own faults add to that. An equivalent that includes its transformer
+    belongs on the MV bus, and is refused behind another transformer. One without belongs on an LV busbar.
+    """
+    require_net(net)
+    if not isinstance(equivalent, Equivalent):
+        given = type(equivalent).__name__
+        raise TypeError(f"Expected an Equivalent, not {given}. Use equivalent(lv_net) or Equivalent.load(path).")
+    if not pd.api.types.is_scalar(bus) or pd.api.types.is_bool(bus) or bus not in net.bus.index:
+        raise ReliabilityDataError([Problem("bus", (bus,), "", "no such row", "Give one index of net.bus")])
+    if equivalent.includes_transformer and has_own_transformer(Cells(net))[net.bus.index == bus].any():
+        raise ReliabilityDataError([Problem("bus", (bus,), "", *COUNTED_TWICE)])
+    return int(add_rows(net, [int(bus)], [equivalent], [name or "LV equivalent"])[0])
+
+
+def add_rows(
+    net: Any, buses: Sequence[int], equivalents: Sequence[Equivalent], names: Sequence[str], index: Any = None
+) -> np.ndarray:
+    contents = [surrogates.read(equivalent._text).content for equivalent in equivalents]
+    p_mw, q_mvar, demand_mw, customers = (
+        np.array([content[name] for content in contents]) for name in ("p_mw", "q_mvar", "demand_mw", "customers")
+    )
+    index = np.asarray(pp.create_loads(net, list(buses), p_mw, q_mvar, name=list(names), index=index))
+    set_reliability(
+        net,
+        "load",
+        index,
+        customers=customers,
+        load_factor=np.divide(demand_mw, p_mw, out=np.ones(len(p_mw)), where=p_mw > 0),
+        sector=[own["sectors"][0] if len(own["sectors"]) == 1 else surrogates.MIXED for own in contents],
+    )
+    frame = net.load
+    texts = frame[surrogates.COLUMN].to_numpy(object) if surrogates.COLUMN in frame else np.full(len(frame), None)
+    texts[frame.index.isin(index)] = [equivalent._text for equivalent in equivalents]
+    frame[surrogates.COLUMN] = pd.array(texts, dtype="string")
+    return index
