@@ -19,7 +19,10 @@ from pp_reliability.errors import ReliabilityDataError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+DEFAULT_LIMITS = {"min_vm_pu": 0.9, "max_vm_pu": 1.1, "max_loading_percent": 100.0}
+
 _CHOICES = {
+    "limits": ("load_flow",),
     "method": ("enumeration", "simulation"),
     "model": ("single_line", "three_phase"),
     "cost_durations": ("mean", "distribution"),
@@ -27,7 +30,7 @@ _CHOICES = {
     "sampler": ("transition", "duration"),
 }
 _COUNTS = ("depth", "years", "min_years", "max_years", "horizon_years", "max_combinations", "workers")
-_POSITIVE = ("tolerance", "switching_std_over_mean")
+_POSITIVE = ("tolerance", "switching_std_over_mean", *DEFAULT_LIMITS)
 _NOT_NEGATIVE = ("momentary_threshold_min", "mttf_volatility")
 _FLAGS = ("assume_protection", "strict", "progress")
 _SIMULATION_ONLY = (
@@ -49,6 +52,11 @@ class Options:
     damage_functions: DamageFunctions | Points | None = None
     cost_durations: str | None = None
     profiles: Profiles | None = None
+    limits: str | None = None
+    min_vm_pu: float | None = None
+    max_vm_pu: float | None = None
+    max_loading_percent: float | None = None
+    demand_level: float | str | None = None
     switching_distribution: str = "fixed"
     switching_std_over_mean: float | None = None
     max_combinations: int | None = None
@@ -99,6 +107,15 @@ class Options:
         """The threshold, with a hair of room for a time that was rounded on its way from minutes to hours."""
         return self.momentary_threshold_min / 60 * (1 + 1e-9)
 
+    @property
+    def checked_demand(self) -> str:
+        """The demand level of the load-flow limits, in words."""
+        if self.demand_level == "mean":
+            return "each load's mean demand"
+        return "each load's p_mw * scaling" + (
+            "" if self.demand_level in (None, 1) else f" times {self.demand_level:g}"
+        )
+
     def _check_value(self, name: str, default: Any) -> str:
         value = getattr(self, name)
         if value is None and default is None:
@@ -117,6 +134,8 @@ class Options:
             wanted = "a number above 0"
         elif name in _NOT_NEGATIVE and not (is_number and value >= 0):
             wanted = "a number of 0 or more"
+        elif name == "demand_level" and not (value > 0 if is_number else isinstance(value, str) and value == "mean"):
+            wanted = "'mean', or a factor above 0 on each load's p_mw * scaling"
         elif name == "mttf_drift" and not is_number:
             wanted = "a number"
         elif name in _FLAGS and not isinstance(value, bool | np.bool_):
@@ -150,6 +169,8 @@ class Options:
             (simulated and given("max_combinations"), "max_combinations limits enumeration, not the simulation."),
             (simulated and self.cost_durations == "mean",
              "The simulation prices each interruption at its drawn length, so it cannot honour cost_durations='mean'."),
+            (not self.limits and given(*DEFAULT_LIMITS, "demand_level"),
+             f"Pass limits='load_flow' for {', '.join(given(*DEFAULT_LIMITS, 'demand_level'))} to have an effect."),
             (self.model == "single_line" and given("fault_shares"), "fault_shares needs model='three_phase'."),
             (self.years and self.max_years, "Give years or max_years, not both."),
             (self.years and self.min_years and not self.tolerance, "With years, min_years needs a tolerance."),

@@ -1,7 +1,7 @@
 """The way from a net to its result."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from pp_reliability.outage.single import SingleFaults, single_faults
 from pp_reliability.results import caveats
 from pp_reliability.results.result import Result
 from pp_reliability.results.simulated import Simulated
+
+if TYPE_CHECKING:
+    from pp_reliability.capacity.limits import Limits
 
 
 @takes_options
@@ -36,6 +39,9 @@ def evaluate(net: Any, **options: Any) -> Result:
     damage_functions : A ``DamageFunctions``, or its points. The default is that of Billinton & Wang (1998).
     cost_durations : "mean" prices an enumerated outage at its mean length; "distribution" averages over the lengths.
     profiles : Demand profiles by name, each a year in equal steps, for the loads' ``profile`` column.
+    limits : "load_flow" counts a restoration only if its load flow converges within the ratings and voltage limits.
+    min_vm_pu, max_vm_pu, max_loading_percent : The limits where the net has none: 0.9, 1.1 and 100 by default.
+    demand_level : The demand that is checked: a factor on each load's ``p_mw * scaling`` (1 by default), or "mean".
     switching_distribution, switching_std_over_mean : How switching times scatter. They are "fixed" by default.
     max_combinations : Enumeration refuses more work than this many pairs of faults; 20 million by default.
     years : How long to simulate. Without it, the run ends at ``tolerance``; with both, at whichever comes first.
@@ -49,26 +55,44 @@ def evaluate(net: Any, **options: Any) -> Result:
     progress : Whether to show a bar. By default, a long run shows one on a terminal or in a notebook.
     """
     settings = Options.of(options)
-    result = run(build_model(net, settings), settings)
+    result = run(build_model(net, settings), settings, net=net)
     result._model.notes.warn(stacklevel=2)
     return result
 
 
-def run(model: Model, options: Options, singles: SingleFaults | None = None) -> Result:
-    """Apply the chosen method to a model. ``singles`` spares their work where the caller has kept them."""
+def run(model: Model, options: Options, singles: SingleFaults | None = None, net: Any = None) -> Result:
+    """Apply the chosen method to a model. ``singles`` spares their work where the caller has kept them.
+
+    Load-flow limits need the model's ``net``.
+    """
+    model = replace(model, notes=Assumptions(model.notes))
+    limits = limits_of(net, model, options)
+    revise = limits.revise if limits else None
     if options.strict:
         model.notes.refuse()
-    model = replace(model, notes=Assumptions(model.notes))
     if options.method == "simulation":
-        simulation = Simulation(model, options)
+        simulation = Simulation(model, options, revise)
         simulated = Simulated(simulation, simulation.run())
         caveats.note_simulation(simulated, model.notes)
         result = Result(model, options, simulated.run.totals, simulated)
     else:
-        enumeration = Enumeration(model, options, singles or single_faults(model.grid))
+        singles = limits.single_faults(model.grid, options) if limits else singles or single_faults(model.grid)
+        enumeration = Enumeration(model, options, singles, revise)
         result = Result(model, options, enumeration.totals(options.depth or 1), enumeration)
         caveats.note_enumeration(enumeration, result.system, model.notes)
+    if limits:
+        limits.note_findings(model, model.notes)
     return result
+
+
+def limits_of(net: Any, model: Model, options: Options) -> "Limits | None":
+    if not options.limits:
+        return None
+    if net is None:
+        raise ReliabilityDataError("This function cannot honour limits='load_flow'. Use evaluate.")
+    from pp_reliability.capacity.limits import Limits  # only a study with limits needs pandapower's solver
+
+    return Limits(net, model, options)
 
 
 def validate(net: Any, **options: Any) -> pd.DataFrame:
@@ -80,7 +104,7 @@ def validate(net: Any, **options: Any) -> pd.DataFrame:
     settings, notes = Options.of({"model": "three_phase"} | options), Assumptions()
     found = []
     try:
-        build_model(net, settings, notes)
+        limits_of(net, build_model(net, settings, notes), settings)
     except ReliabilityDataError as error:
         if not error.problems:
             raise

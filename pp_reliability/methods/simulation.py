@@ -57,7 +57,7 @@ class Simulation:
         self.model, self.options = model, options
         self.seed = int(np.random.SeedSequence().generate_state(1)[0]) if options.seed is None else options.seed
         self.horizon_years = options.horizon_years or 1
-        self.faults = sort_into_domains(model, options.momentary_h)
+        self.faults = sort_into_domains(model, options.momentary_h, coupled=revise is not None)
         self.solver = Solver(model.grid, revise)
         self.tariff = make_tariff(model)
         self.drift = (options.mttf_drift or 0.0, options.mttf_volatility or 0.0)

@@ -45,9 +45,10 @@ class Faults(NamedTuple):
     momentary_h: float
 
 
-def sort_into_domains(model: Model, momentary_h: float) -> Faults:
+def sort_into_domains(model: Model, momentary_h: float, coupled: bool = False) -> Faults:
+    """Load-flow limits leave all faults of a connected grid ``coupled``, since they share its capacity."""
     grid, modes = model.grid, model.modes
-    porous = _porous_edges(grid)
+    porous = _porous_edges(grid) | coupled
     node_domain, domain = _domains(grid, porous)
     place = grid.place.take(modes["place"])
     at = np.where(place["a"] != 0, place["a"], np.where(place["edge"] == NO_EDGE, 0, grid.edge["b"][place["edge"]]))

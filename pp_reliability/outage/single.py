@@ -1,11 +1,12 @@
 """Every outcome of each fault alone, with its probability."""
 
 import heapq
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import kernel, leaf, record, with_room
+from pp_reliability._jit import kernel, leaf, record, step, with_room
 from pp_reliability.network.grid import Grid
 from pp_reliability.outage.rule import HIT, outcome
 from pp_reliability.outage.variants import (
@@ -41,7 +42,12 @@ def single_faults(grid: Grid) -> SingleFaults:
 
 @kernel
 def _explore(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Follow each place's branches, the likeliest first.
+    return explore(grid, outcome)
+
+
+@step
+def explore(grid: Grid, ask: Callable[..., Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow each place's branches, the likeliest first. ``ask`` is ``rule.outcome``, or stands in for it.
 
     A branch assumes that its undecided marks work. Each mark that its outcome rests on splits off a branch in which
     that mark is the first to fail. A branch split off in one area speaks for that area alone.
@@ -61,7 +67,7 @@ def _explore(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         most = MOST_BRANCHES * used
         while len(pending):
             minus_probability, faults[0], focus = heapq.heappop(pending)
-            found, consulted = outcome(grid, variants, faults)
+            found, consulted = ask(grid, variants, faults)
             variants = with_room(variants, used + 2 * len(consulted))
             # Marks of area 0 come first. An area starts from what is left after those.
             left_in_area[0], variant_of_area[0] = -minus_probability, faults[0]

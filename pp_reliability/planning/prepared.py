@@ -63,7 +63,7 @@ def evaluate_instead(study: Study, net: Any, options: Mapping[str, Any]) -> Resu
     options = {**study._options, **options}
     settings = Options.of(options)
     _, _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
-    return run(model, settings, singles)
+    return run(model, settings, singles, net)
 
 
 def _bring_up_to_date(kept: _Kept | None, net: Any, options: Mapping[str, Any], settings: Options) -> _Kept:

@@ -161,6 +161,8 @@ def _quickest(
 
     ``Trials`` knows single faults and switching only. It serves if it agrees with ``evaluate`` with none and with all.
     """
+    if options.limits:
+        return evaluated, False
     trials, customers = Trials(base, full, switches, options), full.parts["customers"].sum()
 
     def tried(chosen: Sequence[int]) -> np.ndarray:

@@ -7,9 +7,9 @@ import numpy as np
 from pp_reliability._jit import kernel
 from pp_reliability.network.grid import Grid
 from pp_reliability.network.model import Model
-from pp_reliability.outage.rule import outcome, play
+from pp_reliability.outage.rule import effects, outcome, play
 from pp_reliability.outage.skeleton import build_skeleton
-from pp_reliability.outage.switching import closing_time_h
+from pp_reliability.outage.switching import closing_time_h, settle
 from pp_reliability.outage.trip import Consulted
 
 
@@ -23,6 +23,7 @@ class Course(NamedTuple):
     tripped: np.ndarray
     closing_h: np.ndarray
     temporary: bool
+    effects: np.ndarray
     consulted: Consulted
 
 
@@ -50,16 +51,25 @@ class Yard:
         for load, node in enumerate(self.load_node.tolist()):
             self.loads_at[node].append(load)
 
-    def strike(self, variants: np.ndarray, fault: int, before: tuple[np.ndarray, np.ndarray] | None = None) -> Course:
+    def strike(
+        self, grid: Grid, variants: np.ndarray, fault: int, before: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> Course:
         """The course of a fault that meets the normal state, or the spots and links ``before``."""
         spots, links = (cells.copy() for cells in before or (self.spots, self.links))
         normal = self.by_edge(links, "closed", self.grid.edge["closed"])
-        consulted, link_closing_h = _strike(self.grid, spots, links, variants, np.array([fault]))
+        found, consulted, link_closing_h = _strike(grid, spots, links, variants, np.array([fault]))
         closing_h = np.where(normal, 0.0, np.inf)
         closing_h[links["edge"]] = link_closing_h
         closed, tripped = self.by_edge(links, "closed", normal), self.by_edge(links, "tripped")
-        temporary = bool(self.grid.place["temporary"][variants["place"][fault]])
-        return Course(spots, links, normal, closed, tripped, closing_h, temporary, consulted)
+        temporary = bool(grid.place["temporary"][variants["place"][fault]])
+        return Course(spots, links, normal, closed, tripped, closing_h, temporary, found, consulted)
+
+    def settle(
+        self, grid: Grid, course: Course, variants: np.ndarray, fault: int
+    ) -> tuple[np.ndarray, np.ndarray, Consulted]:
+        """The spots and links as the rule leaves them during the repair. Live spots have the value 0."""
+        spots, links = course.spots.copy(), course.links.copy()
+        return spots, links, _settle(grid, spots, links, variants, fault)
 
     def by_edge(self, links: np.ndarray, flag: str, otherwise: np.ndarray | None = None) -> np.ndarray:
         """A flag of the links. An edge with both ends in one node has no link, and gets ``otherwise``."""
@@ -76,12 +86,19 @@ def _whole_skeleton(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 @kernel
 def _strike(
     grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, faults: np.ndarray
-) -> tuple[Consulted, np.ndarray]:
+) -> tuple[np.ndarray, Consulted, np.ndarray]:
     consulted = play(grid, spots, links, variants, faults)
     closing_h = np.empty(len(links))
     for at in range(len(links)):
         closing_h[at] = closing_time_h(grid, links[at], variants, faults[0])
-    return consulted, closing_h
+    return effects(grid, spots, variants[faults[0]].phases), consulted, closing_h
+
+
+@kernel
+def _settle(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int) -> Consulted:
+    consulted = [(0, 0, 0)][:0]
+    settle(grid, spots, links, variants, fault, 0, consulted)
+    return consulted
 
 
 @kernel

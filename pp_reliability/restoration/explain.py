@@ -25,6 +25,7 @@ from pp_reliability.restoration.moves import normal_state
 from pp_reliability.restoration.plan import Plan, Planner
 from pp_reliability.results import indices
 from pp_reliability.results.explanation import LOAD_COLUMNS, Explanation, Fault
+from pp_reliability.study import limits_of
 
 
 @takes_options
@@ -49,6 +50,7 @@ def explain(
     if settings.method != "enumeration" or (settings.depth or 1) > 1:
         raise ReliabilityDataError("explain tells of one fault alone: leave out method and depth.")
     model = build_model(net, settings)
+    limits = limits_of(net, model, settings)
     if settings.strict:
         model.notes.refuse()
     cells = Cells(net)
@@ -61,12 +63,21 @@ def explain(
     variants = _variants(model, faulted, failing)
     last = len(variants) - 1
 
-    yard = Yard(model)
+    grid, until_h = model.grid, np.inf if fault.temporary else fault.repair_h
+    if limits:
+        yard, singles, plan = (
+            limits.yard,
+            limits.single_faults(grid, settings),
+            limits.plan(grid, variants, last, until_h),
+        )
+        effects, _ = limits.outcome(grid, variants, np.array([last]))
+        limits.note_findings(model, model.notes)
+    else:
+        yard, singles = Yard(model), single_faults(grid)
+        plan = Planner(yard, yard.strike(grid, variants, last), normal_state(yard)).run(until_h)
+        effects, _ = unlimited_outcome(grid, variants, np.array([last]))
     names = tables.Names(cells, model, yard)
-    totals = classical_totals(model, settings, single_faults(model.grid))
-    effects, _ = unlimited_outcome(model.grid, variants, np.array([last]))
-    until_h = np.inf if fault.temporary else fault.repair_h
-    plan = Planner(yard, yard.strike(variants, last), normal_state(yard)).run(until_h)
+    totals = classical_totals(model, settings, singles)
     explanation = Explanation(
         fault=fault,
         trips=tables.action_table(tables.trip_actions(names, plan, failing)),
@@ -76,9 +87,17 @@ def explain(
         lines=tables.place_table(names, plan, "line", fault.repair_h),
         contribution=indices.system_indices(model, totals.part)[["saifi", "saidi_h", "maifi", "ens_mwh", "ecost"]],
         assumptions=model.notes.frame(),
+        _remarks=_remarks(plan, settings) if limits else (),
+        _demand_factors=limits.demand_factors if limits else {},
     )
     model.notes.warn(stacklevel=2)
     return explanation
+
+
+def _remarks(plan: Plan, settings: Options) -> tuple[str, ...]:
+    remarks = [f"No shedding cures this, so it is put up with: {violation}." for violation in plan.lasting]
+    remarks += ["A load flow did not converge; that state counts as infeasible."] * plan.failed
+    return *remarks, f"Load-flow limits were checked at {settings.checked_demand}."
 
 
 def _row(cells: Cells, element: str, index: Any) -> int:
@@ -159,7 +178,7 @@ def _load_table(names: tables.Names, plan: Plan, effects: np.ndarray, repair_h: 
             if effect["fate"] == SPARED:
                 back_h, how = 0.0, "healthy phases"
             else:
-                how = "repair" if back_h == repair_h else "tie" if tie >= 0 else "reclosing"
+                how = "repair" if back_h == repair_h else "tie" if tie >= 0 else "usual path"
             via = names.edge(int(tie))[:2] if how == "tie" else (None, None)
             new = [*names.load(load)[:3], 0.0, 0.0, yard.priority[load], back_h, how, *via, plan.reasons.get(load, "")]
             row = rows.setdefault((load, back_h), new)

@@ -14,7 +14,7 @@ class State:
 
     live: np.ndarray  # by node
     used: np.ndarray  # by edge: closed, between live nodes
-    shed: np.ndarray  # by load: switched off, though its node is live
+    shed: np.ndarray  # by load: switched off, whether or not its node is live
     curtailed: tuple[int, ...] = ()  # rows of sgen that are switched off
 
     def served(self, yard: Yard) -> np.ndarray:
@@ -32,6 +32,7 @@ class Area:
     loads: list[list[int]] = field(default_factory=list)
     parent: list[int] = field(default_factory=list)  # -1 for the first block
     edge: list[int] = field(default_factory=list)  # to the parent
+    looped: bool = False  # it has parallel paths in the normal state
 
 
 class Moment:
@@ -53,10 +54,16 @@ class Moment:
 
     def area(self, state: State, entry: int) -> Area | None:
         """All that hangs together behind an entry. A tie leads on through further ties until it finds a load."""
-        a, b = int(self.yard.a[entry]), int(self.yard.b[entry])
-        area = Area()
-        self._grow(area, state.live.copy(), entry, b if state.live[a] else a, -1)
-        return area if area.nodes else None
+        area, start = Area(), self.yard.b[entry] if state.live[self.yard.a[entry]] else self.yard.a[entry]
+        self._grow(area, state.live.copy(), entry, int(start), -1)
+        if not area.nodes:
+            return None
+        inside = np.zeros(self.yard.size, bool)
+        inside[[node for block in area.nodes for node in block]] = True
+        near, a, b = inside | (state.live & self.ordinary[entry]), self.yard.a, self.yard.b
+        joining = self.ordinary & ~self.bound & near[a] & near[b] & (inside[a] | inside[b])
+        area.looped = bool(np.count_nonzero(joining) > np.count_nonzero(self.ordinary[area.edge]))
+        return area
 
     def _grow(self, area: Area, taken: np.ndarray, entry: int, start: int, parent: int) -> None:
         first, pending, ties = len(area.nodes), [(entry, start, parent)], []
@@ -102,6 +109,9 @@ class Moment:
                 if block:
                     needed[area.parent[block]] = True
         live[nodes] = used[edges] = True
+        for block in range(1, len(needed)) if area.looped else ():  # parallel paths add to what fits
+            if not (area.loads[block] or live[area.nodes[block][0]]) and live[area.nodes[area.parent[block]][0]]:
+                live[area.nodes[block]] = used[area.edge[block]] = True
         if loads is not None:
             shed[passed], shed[loads] = True, False
         return self.meshed(replace(state, live=live, used=used, shed=shed))
@@ -120,7 +130,7 @@ class Moment:
 
 
 def supplied_state(yard: Yard, live: np.ndarray, closed: np.ndarray, shed: np.ndarray | None = None) -> State:
-    shed = np.zeros(len(yard.load_node), bool) if shed is None else shed & live[yard.load_node]
+    shed = np.zeros(len(yard.load_node), bool) if shed is None else shed
     return State(live, closed & live[yard.a] & live[yard.b], shed)
 
 

@@ -23,6 +23,8 @@ class Plan:
     stages: list[Stage]
     ties_met: set[int] = field(default_factory=set)  # the ties without which the plan might be another
     reasons: dict[int, str] = field(default_factory=dict)  # by load: the limit that last kept it out
+    failed: bool = False  # whether a load flow did not converge
+    lasting: list[str] = field(default_factory=list)  # the violations that no shedding cures
 
     def back_h(self, yard: Yard) -> np.ndarray:
         """When each load has supply again: NaN if it never lost it, infinity if switching cannot bring it back."""

@@ -21,7 +21,7 @@ LOAD_COLUMNS = {
 
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _WAYS = {
-    "reclosing": "back on the usual path",
+    "usual path": "back on the usual path",
     "tie": "back through the tie {via}",
     "island": "back in the island of {via}",
     "repair": "back with the repair",
@@ -116,7 +116,7 @@ class Explanation:
         back = loads[loads["back_h"] == time_h]
         for (how, element, label, limit), group in back.groupby(list(LOAD_COLUMNS)[-4:], dropna=False):
             events.append(f"{_WAYS[how].format(via=f'{element} {label}')}: {_name_loads(group)}")
-            events[-1] += f"; kept out until now as {limit}" if limit else ""
+            events[-1] += f"; kept out by {limit}" if limit else ""
         return [f"{event[0].upper()}{event[1:]}." for event in events]
 
     def __repr__(self) -> str:

@@ -188,6 +188,8 @@ class Result:
             element, index = (values[0] for values in indices.component_keys(model, np.array([worst])).values())
             share = self._totals.component[worst, HOURS] / self._totals.component[:, HOURS].sum()
             remarks.append(f"Most to blame: {element} {index}, with {share:.0%} of SAIDI.")
+        if self._options.limits:
+            remarks.append(f"Load-flow limits were checked at {self._options.checked_demand}.")
         if self._options.damage_functions is None:
             remarks.append("Costs follow Canadian surveys published in 1998.")
         if count := sum(note.kind != "note" for note in model.notes):

@@ -1,0 +1,1 @@
+"""Load-flow limits: a restoration counts only if the grid can carry it."""
