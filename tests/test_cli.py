@@ -6,14 +6,16 @@ import sys
 
 import openpyxl
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
+from pandapower.control import ConstControl
 
 import pp_reliability as ppr
 from pp_reliability.cli import main
 from pp_reliability.cli.parser import build_parser
 from pp_reliability.options import Options
 
-COMMANDS = ("evaluate", "validate", "template", "explain", "suggest")
+COMMANDS = ("evaluate", "validate", "template", "equivalent", "reduce", "compare", "explain", "suggest")
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +157,41 @@ def test_the_grid_that_suggest_writes_has_the_gain(run):
         json_of(run(f"evaluate {grid} --json"))["system"] for grid in ("rbts_bus2 --case B", "planned.json")
     )
     assert 0 < step["gain"] == pytest.approx(before["saidi_h"] - after["saidi_h"])
+
+
+def test_the_report_is_written_beside_the_json(run, tmp_path):
+    assert json_of(run("evaluate grid.json --json --report r.html"))["system"]["saidi_h"] == 4
+    assert "works" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_an_equivalent_is_printed_and_saved(run):
+    figures = json_of(run("equivalent grid.json -o equivalent.json --json"))
+    assert (figures["failure_rate_per_year"], figures["lps"], figures["saidi_h"]) == pytest.approx((1, 1, 4))
+    assert ppr.Equivalent.load("equivalent.json").mttr_h == figures["mttr_h"]
+
+
+@pytest.mark.parametrize("output", ["reduced.json", "reduced.xlsx"])
+def test_a_reduced_file_keeps_the_indices_and_the_users_controller(run, output):
+    net = pn.simple_four_bus_system()
+    mv_load = pp.create_load(net, 0, 1.0)
+    ConstControl(net, "load", "p_mw", [mv_load])
+    own = {"_module": "utility_code", "_class": "Scheme", "_object": "{}"}
+    net.controller.loc[1] = net.controller.loc[0]
+    net.controller.at[1, "object"] = own
+    pp.to_json(net, "full.json")
+    assert "1 of 1 LV grids replaced" in run(f"reduce full.json -o {output}")[1]
+    full, reduced = (json_of(run(f"evaluate {grid} --json"))["system"] for grid in ("full.json", output))
+    assert reduced == pytest.approx(full, rel=1e-6) and full["saidi_h"] > 0
+    with pytest.warns(UserWarning, match="utility_code"):
+        controllers = ppr.read_net(output).controller.object
+    assert (type(controllers[0]), controllers[1].stored) == (ConstControl, own)
+
+
+def test_compare_sets_models_or_reductions_side_by_side(run):
+    assert "three_phase" in run("compare grid.json -o models.xlsx")[1]
+    saidi = json_of(run("compare grid.json --fault-shares 0.5 0.3 0.2 --json"))["system"][1]
+    assert (saidi["indicator"], saidi["single_line"], saidi["three_phase"]) == ("saidi_h", 4, 4)
+    assert "lumped" in run("compare simple_four_bus_system --reductions")[1]
 
 
 def test_validate_lists_every_problem(run):

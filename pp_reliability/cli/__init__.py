@@ -56,7 +56,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def for_terminal(text: str) -> str:
     """A text that points to Python's ``result.assumptions``, pointing to the command's way of seeing them."""
-    return re.sub(r"see [\w()]*\.assumptions", "evaluate lists them with --show assumptions", text)
+    return re.sub(r"see [\w()]*\.assumptions|evaluate lists them", "evaluate lists them with --show assumptions", text)
 
 
 def _print(text: str, stream: Any) -> None:

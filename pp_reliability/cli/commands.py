@@ -1,6 +1,7 @@
 """The subcommands. Each returns the text for standard output, and the exit status."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -8,11 +9,12 @@ import pandas as pd
 import pp_reliability as ppr
 from pp_reliability.cli import for_terminal
 from pp_reliability.cli.inputs import check_outputs, given, load_net, study_options
-from pp_reliability.data.columns import TABLES
+from pp_reliability.data.columns import LOAD_TABLES, TABLES
 from pp_reliability.errors import Problem
 from pp_reliability.files import results
 from pp_reliability.files.nets import check_net_suffix, write_net
 from pp_reliability.files.results import json_text
+from pp_reliability.files.source import refusal
 
 Outcome = tuple[str, int]
 
@@ -66,6 +68,51 @@ def template(arguments: Namespace) -> Outcome:
     )
     text = f"Wrote {arguments.output}. Edit it, then pass it with --data."
     return _either(arguments, text, {"output": arguments.output})
+
+
+def equivalent(arguments: Namespace) -> Outcome:
+    options = study_options(arguments)
+    if arguments.output and Path(arguments.output).suffix.lower() != ".json":
+        raise refusal(arguments.output, "an equivalent is saved as JSON", "End the name with .json")
+    check_outputs(arguments, arguments.output)
+    made = ppr.equivalent(load_net(arguments), **options)
+    if arguments.output:
+        made.save(arguments.output)
+    figures = (name for name, member in vars(type(made)).items() if isinstance(member, property) and name[0] != "_")
+    return _either(arguments, str(made), {name: getattr(made, name) for name in figures})
+
+
+def reduce(arguments: Namespace) -> Outcome:
+    options = study_options(arguments)
+    check_net_suffix(arguments.output)
+    check_outputs(arguments, arguments.output)
+    net = load_net(arguments)
+    reduced = ppr.reduce_lv(net, lumped=arguments.lumped, **options)
+    write_net(reduced, arguments.output)
+    grids = reduced["lv_reduction"]
+    lines = [
+        f"Wrote {arguments.output}: {grids['reduced'].sum():,} of {len(grids):,} LV grids replaced, "
+        f"{len(reduced.bus):,} of {len(net.bus):,} buses left.",
+        *(f"- {grid.name} is left whole: {grid.reason}." for grid in grids[~grids["reduced"]].itertuples()),
+    ]
+    content = {"output": arguments.output, "buses_before": len(net.bus), "buses": len(reduced.bus), "lv_grids": grids}
+    return _either(arguments, "\n".join(lines), content)
+
+
+def compare(arguments: Namespace) -> Outcome:
+    # The shares need the three-phase model, which compare_models chooses itself.
+    options = study_options(arguments, **({} if arguments.reductions else {"model": "three_phase"}))
+    _check_table_output(arguments, "system", *LOAD_TABLES)
+    net = load_net(arguments)
+    if arguments.reductions:
+        system = ppr.compare_reductions(net, **options)
+        text, content = _table(system.rename_axis("").reset_index()), {}
+    else:
+        found = ppr.compare_models(net, **options)
+        system, text = found.system, str(found)
+        content = {table: getattr(found, table).rename_axis("index").reset_index() for table in LOAD_TABLES}
+        content["remarks"] = {"why_equal": found.remark}
+    return _deliver(arguments, text, {"system": system.rename_axis("indicator").reset_index(), **content})
 
 
 def explain(arguments: Namespace) -> Outcome:

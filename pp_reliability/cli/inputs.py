@@ -79,10 +79,13 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def study_options(arguments: Namespace) -> dict[str, Any]:
-    """The options that were given, as the Python calls take them. They are checked before any grid is loaded."""
+def study_options(arguments: Namespace, **implied: Any) -> dict[str, Any]:
+    """The options that were given, as the Python calls take them. They are checked before any grid is loaded.
+
+    ``implied`` are options that the call sets itself.
+    """
     options = given(arguments, *(name for group in STUDY_OPTIONS.values() for name in group))
-    Options.of(options)
+    Options.of(implied | options)
     reading = {"decimal": arguments.decimal, "encoding": arguments.encoding}
     if arguments.profiles:
         options["profiles"] = ppr.read_profiles(arguments.profiles, **reading)

@@ -71,7 +71,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_add_evaluate, _add_validate, _add_template, _add_explain, _add_suggest):
+    for add in (
+        _add_evaluate,
+        _add_validate,
+        _add_template,
+        _add_equivalent,
+        _add_reduce,
+        _add_compare,
+        _add_explain,
+        _add_suggest,
+    ):
         add(commands)
     return parser
 
@@ -114,6 +123,45 @@ def _add_template(commands: Any) -> None:
     )
     _add_output(command, ".xlsx, .csv, or a folder of CSV files", required=True)
     _add_study(command, only=("assume_protection",))
+
+
+def _add_equivalent(commands: Any) -> None:
+    command = _command(
+        commands,
+        "equivalent",
+        "derive one component that stands for an LV grid in an MV study",
+        "suburban_lv",
+        "lv_grid.json --depth 2 -o equivalent.json",
+    )
+    _add_output(command, "save the equivalent as .json")
+    _add_study(command)
+
+
+def _add_reduce(commands: Any) -> None:
+    command = _command(
+        commands,
+        "reduce",
+        "write a grid in which each LV grid is replaced by its equivalent",
+        "grid.json -o reduced.json",
+        "suburban_mv --model three_phase -o reduced.xlsx",
+    )
+    _add_output(command, "the reduced grid: .json or .xlsx", required=True)
+    command.add_argument("--lumped", action="store_true", help="keep only load and customers, with no LV faults")
+    _add_study(command)
+
+
+def _add_compare(commands: Any) -> None:
+    command = _command(
+        commands,
+        "compare",
+        "set the three-phase model beside the single-line model",
+        "suburban_lv --fault-shares 0.7 0.2 0.1",
+        "grid.json -o models.xlsx",
+        "suburban_mv --reductions",
+    )
+    _add_output(command, f"write the comparison: {_TABLE_FORMATS}")
+    command.add_argument("--reductions", action="store_true", help="compare the full, reduced and lumped grid instead")
+    _add_study(command)
 
 
 def _add_explain(commands: Any) -> None:
