@@ -90,7 +90,7 @@ def study_options(arguments: Namespace, **implied: Any) -> dict[str, Any]:
     if arguments.profiles:
         options["profiles"] = ppr.read_profiles(arguments.profiles, **reading)
     if arguments.damage_functions:
-        pricing = {"currency": arguments.currency or "", "interpolation": arguments.interpolation or "log"}
+        pricing = given(arguments, "currency", "interpolation")
         options["damage_functions"] = ppr.read_damage_functions(arguments.damage_functions, **pricing, **reading)
     elif arguments.currency or arguments.interpolation:
         raise ReliabilityDataError(

@@ -141,7 +141,7 @@ class Decoder:
             case "pandas", "DataFrame":
                 return self._frame(stored, depth)
             case "pandas", "Series" if stored.get("orient") == "split":
-                parts = json.loads(content)
+                parts = json.loads(stored["_object"])
                 cells = pd.Series(
                     self.value(parts["data"], depth), parts["index"], dtype=object, name=parts.get("name")
                 )

@@ -91,7 +91,7 @@ def _heading(column: Column) -> str:
 
 
 def _about() -> pd.DataFrame:
-    rows = [("How to edit", None, text, None) for text in _HOW_TO]
+    rows: list[tuple[str | None, ...]] = [("How to edit", None, text, None) for text in _HOW_TO]
     for column in COLUMNS:
         values = {"flag": ("yes", "no"), "phases": ("a", "b", "c", "or several")}.get(column.kind, column.choices)
         meaning = f"{column.meaning}: {', '.join(values)}" if values else column.meaning
