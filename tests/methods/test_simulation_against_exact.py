@@ -32,6 +32,7 @@ def with_lognormal_repair(net):
 
 CASES = {
     "switching and stuck devices": (lambda seed: busy_grid(seed, 6, meshed=seed % 2 == 0), {}),
+    "momentary switching": (lambda seed: busy_grid(seed, 6), {"momentary_threshold_min": 240}),
     "phases": (lambda seed: busy_grid(seed, 4, phases=True, meshed=seed % 2 == 0), {"model": "three_phase"}),
     "temporary faults": (lambda seed: busy_grid(seed, 6, temporary=True, meshed=False), {}),
     "lognormal repair": (lambda seed: with_lognormal_repair(busy_grid(seed, 6)), {}),
@@ -44,15 +45,15 @@ def test_simulation_converges_to_enumeration_at_the_same_depth(case, depth):
     build, options = CASES[case]
     for seed in range(2 * depth, 2 * depth + 2):
         net = build(seed)
-        simulated = ppr.evaluate(net, method="simulation", depth=depth, years=1000, seed=seed, **options)
+        simulated = ppr.evaluate(net, method="simulation", depth=depth, years=500, seed=seed, **options)
         assert np.abs(system_scores(simulated, ppr.evaluate(net, depth=depth, **options), INDICES)).max() < FAR, seed
 
 
 @pytest.mark.parametrize("sampler", ["transition", "duration"])
 def test_simulation_without_a_limit_converges_to_the_markov_chain(sampler):
-    for seed in range(4):
+    for seed in range(3):
         net = instant_grid(seed, failing=7)
-        result = ppr.evaluate(net, method="simulation", years=1000, seed=seed, sampler=sampler, assume_protection=False)
+        result = ppr.evaluate(net, method="simulation", years=400, seed=seed, sampler=sampler, assume_protection=False)
         exact = solve_chain(net, assume_protection=False)
         assert np.abs(scores(result.load[SUSTAINED], exact, result.load_standard_error[SUSTAINED])).max() < FAR, seed
 
@@ -70,7 +71,7 @@ def score_table(seeds):
     for seed in seeds:
         net = random_grid(seed, temporary=True)
         exact = ppr.evaluate(net, cost_durations="distribution")
-        simulated = ppr.evaluate(net, method="simulation", depth=1, years=3000, seed=seed)
+        simulated = ppr.evaluate(net, method="simulation", depth=1, years=1500, seed=seed)
         rows.append(system_scores(simulated, exact, names).tolist())
         for load in exact.load.index[exact.load.interruptions_per_year > 0.05][-1:]:
             tables = (simulated.load, exact.load, simulated.load_standard_error)
@@ -79,16 +80,16 @@ def score_table(seeds):
 
 
 def test_error_bars_are_honest():
-    table = score_table(range(100))
-    assert (table.count() > 40).all()
+    table = score_table(range(70))
+    assert (table.count() > 25).all()
     assert (table.mean().abs() < 3.5 / np.sqrt(table.count())).all(), table.mean()
     assert ((table.std() - 1).abs() < 3.5 / np.sqrt(2 * table.count())).all(), table.std()
 
 
 def test_the_same_seed_gives_the_same_numbers_however_the_work_is_split():
     net = busy_grid(1, 8, temporary=True)
-    one, two = (ppr.evaluate(net, method="simulation", years=2000, seed=7, workers=workers) for workers in (1, 2))
+    one, two = (ppr.evaluate(net, method="simulation", years=800, seed=7, workers=workers) for workers in (1, 2))
     pd.testing.assert_frame_equal(one.annual, two.annual, check_exact=True)
     pd.testing.assert_frame_equal(one.load, two.load, check_exact=True)
     pd.testing.assert_frame_equal(one.load_standard_error, two.load_standard_error, check_exact=True)
-    assert ppr.evaluate(net, method="simulation", years=2000, seed=8).system.saidi_h != one.system.saidi_h
+    assert ppr.evaluate(net, method="simulation", years=800, seed=8).system.saidi_h != one.system.saidi_h

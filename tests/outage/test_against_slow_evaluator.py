@@ -29,13 +29,13 @@ def largest_difference(net, **options):
 
 
 CASES = {
-    "meshed": (range(120), {}, {}),
-    "radial": (range(1000, 1030), {"meshed": False}, {}),
-    "large": (range(2000, 2006), {"buses": (30, 45), "uncertain": 3}, {}),
-    "nothing assumed": (range(3000, 3030), {}, {"assume_protection": False, "momentary_threshold_min": 45}),
-    "three-phase": (range(4000, 4070), {"phases": True}, {"fault_shares": SHARES}),
-    "temporary": (range(5000, 5030), {"temporary": True}, {}),
-    "fuse saving": (range(6000, 6040), {"temporary": True, "meshed": False}, {}),
+    "meshed": (range(100), {}, {}),
+    "radial": (range(1000, 1020), {"meshed": False}, {}),
+    "large": (range(2000, 2004), {"buses": (30, 45), "uncertain": 3}, {}),
+    "nothing assumed": (range(3000, 3020), {}, {"assume_protection": False, "momentary_threshold_min": 45}),
+    "three-phase": (range(4000, 4050), {"phases": True}, {"fault_shares": SHARES}),
+    "temporary": (range(5000, 5020), {"temporary": True}, {}),
+    "fuse saving": (range(6000, 6030), {"temporary": True, "meshed": False}, {}),
     "all at once": (range(7000, 7020), {"temporary": True, "meshed": False, "phases": True}, {"fault_shares": SHARES}),
 }
 

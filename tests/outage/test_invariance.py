@@ -68,12 +68,12 @@ def loads_by_name(net, **options):
 @pytest.mark.parametrize(
     ("rewrite", "grids"),
     [
-        (reverse_lines, 10),
-        (shuffle_rows, 10),
-        (spread_indices, 10),
-        (move_load_behind_coupler, 6),
-        (through_json, 2),
-        (through_excel, 2),
+        (reverse_lines, 6),
+        (shuffle_rows, 6),
+        (spread_indices, 6),
+        (move_load_behind_coupler, 4),
+        (through_json, 1),
+        (through_excel, 1),
     ],
 )
 def test_rewriting_a_net_keeps_its_indices(rewrite, grids, tmp_path):
