@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ _PLACE = "damage functions"
 # Up to until_h, an interruption of t hours costs base + factor * t^power per kW.
 PIECE = record(until_h=float, base=float, factor=float, power=float)
 
-Points = pd.DataFrame | Mapping[str, Mapping[float, float]]
+Points: TypeAlias = pd.DataFrame | Mapping[str, Mapping[float, float]]
 
 
 class DamageFunctions:

@@ -1,7 +1,7 @@
 """Demand profiles: named series of factors that each cover one year in equal steps."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from pp_reliability.errors import Problem, ReliabilityDataError
 HOURS_PER_YEAR = 8760.0
 DAYS_PER_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
-Profiles = pd.DataFrame | Mapping[str, Any]
+Profiles: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 
 def month_hour_profile(monthly: Sequence[float] | np.ndarray, hourly: Sequence[float] | np.ndarray) -> pd.Series:

@@ -137,7 +137,7 @@ class Enumeration:
         draws = max(200, int(_SAMPLED_WORK / 4 / self._work(order)))
         times = generator.multinomial(draws, chance / chance.sum())
         rows, weights = [np.zeros((0, order), np.int64)], [np.zeros(0)]
-        for last in np.flatnonzero(times):
+        for last in np.flatnonzero(times).tolist():
             others = partners(self.model.grid, self.faults, self.singles, last, order)
             if len(others) < order - 1:
                 continue
