@@ -121,3 +121,16 @@ def settle(
         links[best].closed = True
     for spot in spots:
         spot.dark |= spot.value > 0.0 and grid.node[spot.node].supplied
+    _open_idle_ties(grid, spots, links)
+
+
+@leaf
+def _open_idle_ties(grid: Grid, spots: np.ndarray, links: np.ndarray) -> None:
+    """Open the ties again that have only energised an area which is normally without supply."""
+    for link in links:
+        edge = grid.edge[link.edge]
+        if link.closed and not edge.closed and not (grid.node[edge.a].supplied and grid.node[edge.b].supplied):
+            link.closed = False
+            find_live(spots, links, False)
+            for spot in spots:
+                link.closed |= spot.value > 0.0 and not spot.dark and grid.node[spot.node].supplied

@@ -50,8 +50,8 @@ def test_a_skeleton_gives_what_the_whole_grid_gives():
     assert compared > 4 * len(SEEDS)
 
 
-def as_one_domain(model, momentary_h):
-    faults = domains.sort_into_domains(model, momentary_h)
+def as_one_domain(model, *arguments, **options):
+    faults = domains.sort_into_domains(model, *arguments, **options)
     fault = faults.fault.take(np.lexsort((faults.fault["mode"], -faults.fault["repair_h"])))
     fault["domain"], fault["zone_lo"], fault["zone_hi"] = 0, 0, model.grid.node["end"][0]
     return faults._replace(fault=fault, domain=np.array([(-1, 1, 0, len(fault))], domains.DOMAIN))
