@@ -1,5 +1,6 @@
 """Charts of a result."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.report import look, maps
@@ -20,6 +21,8 @@ _SIZE = (7.0, 4.0)
 _OF_GROUPS = {"interruptions": "saifi", "outage_h": "saidi_h", "momentary": "maifi"}
 _MOST_STEPS = 1500  # of a curve
 _Z_95 = 1.96
+_LONG_TAIL = 50  # times the median; an axis that must reach further is logarithmic
+_NUMBER, _PERCENT = "{x:,.10g}", lambda share, _: f"{100 * share:.6g}%"
 
 
 def worst_components(result: Result, value: str = "saidi_h", *, count: int = 15, ax: Axes | None = None) -> Figure:
@@ -61,18 +64,24 @@ def distribution(
     """
     values, title, owner = _sample(result, quantity, per, load=load, asymmetric_load=asymmetric_load, feeder=feeder)
     ax = look.axes_for(ax, *_SIZE)
-    _dress(ax, f"The {per}s of {owner}", title, f"Share of the {per}s")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    what = re.split(r" \(| in a | of a ", title)[0]
+    _dress(ax, f"{what} of each {per}: {owner}", title, f"Share of the {per}s")
+    ax.yaxis.set_major_formatter(_PERCENT)
     if not len(values):
         return look.figure_of(ax)
     top = max(np.quantile(values, 0.998, method="higher"), values.mean()) or 1.0
     if top < 60 and np.array_equal(values, values.round()):
         edges = np.arange(top + 2) - 0.5
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif values.min() > 0 and top > _LONG_TAIL * np.median(values):
+        least, most = np.log10([max(values.min(), np.median(values) / 1000), values.max()]) * 5
+        edges = 10 ** (np.arange(np.floor(least), np.floor(most) + 2) / 5)
+        _log_axis(ax)
     else:
         edges = MaxNLocator(40, steps=[1, 2, 2.5, 5, 10]).tick_values(min(values.min(), 0.9 * top), top)
-    shares = np.histogram(values.round(9), edges.round(9))[0] / len(values)
+    shares = np.histogram(np.maximum(values * (1 + 1e-9), edges[0]), edges)[0] / len(values)
     ax.bar(edges[:-1] + np.diff(edges) / 2, shares, 0.9 * np.diff(edges), color=look.BLUE)
+    ax.margins(y=0.25)
     bad = np.quantile(values, 0.95, method="inverted_cdf")
     ax.axvline(values.mean(), color=look.INK, lw=1.2, label=f"mean: {look.number(values.mean())}")
     ax.axvline(bad, color=look.RED, lw=1.2, ls="--", label=f"one in 20 exceeds {look.number(bad)}")
@@ -100,7 +109,7 @@ def exceedance(
     given = {"load": load, "asymmetric_load": asymmetric_load, "feeder": feeder}
     chosen = [{by: one} for by, labels in given.items() if labels is not None for one in np.atleast_1d(labels).tolist()]
     samples = [_sample(result, quantity, per, **one) for one in chosen or [{}]]
-    ax, top = look.axes_for(ax, *_SIZE), 0.0
+    ax, top, usual = look.axes_for(ax, *_SIZE), 0.0, 0.0
     for position, (values, _, owner) in enumerate(samples):
         values = np.sort(values)
         steps = np.unique(np.append(values[:: 1 + len(values) // _MOST_STEPS], [0, *values[-200:]]))
@@ -109,12 +118,15 @@ def exceedance(
             owner += f": {(values.round(9) > limit).mean():.1%} above {look.number(limit)}"
         colour = look.SERIES[position % len(look.SERIES)]
         ax.step(steps, chance, where="post", color=colour, lw=1.6, label=look.plain(owner))
-        top = max(top, np.quantile(values, 0.998) if len(values) else 0.0)
+        if values.any():
+            top, usual = max(top, np.quantile(values, 0.998)), max(usual, np.median(values[values > 0]))
     if limit is not None:
         ax.axvline(limit, color=look.MUTED, lw=1, ls="--")
     _dress(ax, f"The chance that {'a year' if per == 'year' else 'an interruption'} exceeds a value", samples[0][1], "")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlim(0, 1.05 * max(top, limit or 0) or 1)
+    ax.yaxis.set_major_formatter(_PERCENT)
+    if top > _LONG_TAIL * usual:
+        _log_axis(ax)
+    ax.set_xlim(min(usual, limit or usual) / 5 * (top > _LONG_TAIL * usual), 1.05 * max(top, limit or 0) or 1)
     ax.set_ylim(bottom=0)
     _legend(ax)
     return look.figure_of(ax)
@@ -157,8 +169,8 @@ def convergence(result: Result, value: str = "saidi_h", *, ax: Axes | None = Non
     ax.plot(table.index, mean, color=look.BLUE, lw=1.6, label="running mean")
     final = format_index(value, result.system[value], result.standard_error[value])
     ax.axhline(result.system[value], color=look.INK, lw=0.9, ls="--", label=f"result: {final} (standard error)")
-    ax.set_xscale("log")
     _dress(ax, "How the estimate settles", "Simulated years", title)
+    _log_axis(ax)
     ax.margins(x=0)
     _legend(ax)
     return look.figure_of(ax)
@@ -193,7 +205,7 @@ def compare(
     scenes = [make_scene(net, result._model) for net, result in pairs]
     loads = [maps.load_values(net, result, value) for net, result in pairs]
 
-    bars_height = 0.8 + 0.4 * len(results)
+    bars_height = 1.0 + 0.4 * len(results)
     figure = look.new_figure(11, bars_height + 5.2 * bool(scenes))
     holder: Any = figure
     if scenes:
@@ -207,6 +219,8 @@ def compare(
         maps.add_keys(list(axes), scale, legend, scenes[0].remark)
     for ax, name in zip(holder.subplots(1, len(indices), sharey=True, squeeze=False)[0], indices, strict=True):
         _compare_index(ax, results, name)
+    if any(result.method == "simulation" for result in results.values()):
+        holder.supxlabel("Whiskers show the 95% confidence of a simulation.", fontsize=8, color=look.MUTED)
     return figure
 
 
@@ -216,7 +230,7 @@ def _compare_index(ax: Axes, results: Mapping[str, Result], name: str) -> None:
     labels = [format_index(name, value) for value in values]
     if values[0]:
         labels[1:] = [
-            f"{text} ({value / values[0] - 1:+.1%})" for text, value in zip(labels[1:], values[1:], strict=True)
+            f"{text} ({100 * (value / values[0] - 1):+z.1f}%)" for text, value in zip(labels[1:], values[1:], strict=True)
         ]
     rows = np.arange(len(values))
     colours = [look.WIRE, *(look.SERIES[row % len(look.SERIES)] for row in rows[:-1])]
@@ -253,9 +267,15 @@ def _dress(ax: Axes, title: str, across: str, upwards: str, rules: str = "y") ->
     ax.tick_params(which="both", color=look.WIRE, labelcolor=look.INK, labelsize=9, left=False)
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axis.set_major_formatter(_NUMBER)
     if rules:
         (ax.xaxis if rules == "x" else ax.yaxis).grid(color=look.RULE)
+
+
+def _log_axis(ax: Axes) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(_NUMBER)
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _legend(ax: Axes) -> None:

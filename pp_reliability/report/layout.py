@@ -37,7 +37,7 @@ def complete(points: np.ndarray, links: Links, sources: np.ndarray) -> np.ndarra
     missing = np.isnan(points)
     if not missing.any():
         return points
-    links, area = _areas(missing, links)
+    all_links, (links, area) = links, _areas(missing, links)
     graph = _graph(len(points), links)
     island = components(len(points), links.first, links.second)
     spans = abs(points[links.first] - points[links.second])
@@ -60,8 +60,21 @@ def complete(points: np.ndarray, links: Links, sources: np.ndarray) -> np.ndarra
         )
         for one, near in zip(ready, anchors, strict=True):
             points[members[one]] = _attach(graph, points, members[one], near, unit, room or np.inf, int(one))
-    _shelve(points, island, adrift, unit)
+    _arrange(points, all_links, island, np.isin(island, adrift), unit)
     return points
+
+
+def _arrange(points: np.ndarray, links: Links, island: np.ndarray, afloat: np.ndarray, unit: float) -> None:
+    """Find room for the islands that hang on no given place. Those that ties join stay together."""
+    ties = Links(*(column[afloat[links.first] & afloat[links.second]] for column in links))
+    group = components(len(points), ties.first, ties.second)
+    graph, members = _graph(len(points), ties), _members(group)
+    groups = [members[one] for one in np.unique(group[afloat])]
+    for own in groups:
+        if np.ptp(island[own]):
+            islands = _members(np.unique(island[own], return_inverse=True)[1])
+            points[own] = unit * _gather(points[own] / unit, islands, graph[own][:, own])
+    _shelve(points, groups, points[~afloat], unit)
 
 
 def _areas(missing: np.ndarray, links: Links) -> tuple[Links, np.ndarray]:
@@ -185,11 +198,28 @@ def _relax(points: np.ndarray, distance: np.ndarray) -> np.ndarray:
     return pairs @ np.array([1, 1j])
 
 
-def _shelve(points: np.ndarray, island: np.ndarray, adrift: np.ndarray, gap: float) -> None:
-    """Move the islands that have no given place into rows, below all that has one."""
-    members = _members(island)
-    boxes = [(own, complex(np.ptp(points[own].real), np.ptp(points[own].imag))) for own in (members[i] for i in adrift)]
-    fixed = points[~np.isin(island, adrift)]
+def _gather(points: np.ndarray, islands: list[np.ndarray], graph: csr_array) -> np.ndarray:
+    """Turn and move islands so that the ties between them are short and they do not overlap."""
+    guide = _project(graph, 0)
+    centres, radii = np.array([guide[own].mean() for own in islands]), np.zeros(len(islands))
+    for number, own in enumerate(islands):
+        drawn, wanted = points[own] - points[own].mean(), guide[own] - centres[number]
+        if abs(np.vdot(drawn.conj(), wanted)) > abs(np.vdot(drawn, wanted)):
+            drawn = drawn.conj()
+        points[own], radii[number] = drawn * np.exp(1j * np.angle(np.vdot(drawn, wanted))), abs(drawn).max() + 0.5
+    for _ in range(_ROUNDS):
+        one, other = KDTree(centres.view(float).reshape(-1, 2)).query_pairs(2 * radii.max(), output_type="ndarray").T
+        apart = centres[one] - centres[other]
+        push = np.maximum(radii[one] + radii[other] - abs(apart), 0) * np.exp(1j * np.angle(apart)) / 4
+        np.add.at(centres, np.append(one, other), np.append(push, -push))
+    for own, centre in zip(islands, centres, strict=True):
+        points[own] += centre
+    return points
+
+
+def _shelve(points: np.ndarray, groups: list[np.ndarray], fixed: np.ndarray, gap: float) -> None:
+    """Move groups of buses into rows, below the ``fixed`` points."""
+    boxes = [(own, complex(np.ptp(points[own].real), np.ptp(points[own].imag))) for own in groups]
     corner = complex(fixed.real.min(), fixed.imag.min() - 3 * gap) if len(fixed) else 0j
     width = 1.3 * np.sqrt(sum((size.real + 2 * gap) * (size.imag + 2 * gap) for _, size in boxes))
     east = top = height = 0.0

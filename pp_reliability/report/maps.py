@@ -77,7 +77,7 @@ def contributions(
         (table["element"] == "line").to_numpy(),
     )
     routes, size = scene.routes(table["element"][is_line], table["index"][is_line]), _symbol_size(scene)
-    _draw_routes(ax, routes, colors=look.HEAT(level[is_line]), linewidths=size * (1.3 + 3 * level[is_line]), zorder=2)
+    _draw_routes(ax, routes, colors=look.HEAT(level[is_line]), linewidths=size * (1.3 + 3 * level[is_line]), zorder=2.7)
     points = scene.locate(table["element"][~is_line], table["index"][~is_line])
     _draw_dots(ax, points, look.HEAT(level[~is_line]), size**2 * (16 + 90 * level[~is_line]))
     look.set_title(ax, f"What each component adds to {look.title_of(value, result.currency)}")
@@ -106,11 +106,16 @@ def restoration(net: Any, explanation: Explanation, *, zoom: bool = True, ax: Ax
     ax = _map_axes(scene, ax, concerned if zoom and np.ptp(concerned) != 0 else None)
     legend = _draw_grid(ax, scene, False)
 
+    # A transformer or a coupler is back when all its buses are.
+    links = scene.branches[(scene.branches["element"] != "line") & ~scene.branches["open"]]
+    bus_back_h = explanation.buses["back_h"].to_dict()
+    links_back_h = [np.max([bus_back_h.get(bus, np.nan) for bus in buses]) for buses in links["buses"]]
+    timed = list(zip([*routes, *links["route"]], [*lines["back_h"], *links_back_h], strict=True))
     times_h = sorted({*lines["back_h"], *loads["back_h"]})
     for stage, time_h in enumerate(times_h):
         repaired = not fault.temporary and time_h >= fault.repair_h
         colour, back = look.RED if repaired else _STAGES[stage % len(_STAGES)], (loads["back_h"] == time_h).to_numpy()
-        own = [route for route, back_h in zip(routes, lines["back_h"], strict=True) if back_h == time_h]
+        own = [route for route, back_h in timed if back_h == time_h]
         _draw_routes(ax, own, colors=colour, linewidths=2.4, zorder=2)
         _draw_dots(ax, load_points[back], colour, min(36, 36 * math.sqrt(100 / max(len(loads), 1))))
         customers = loads["customers"][back].sum()
@@ -159,7 +164,7 @@ def add_keys(axes: Sequence[Axes], scale: look.Scale | None, legend: list[Line2D
         bar.ax.spines[:].set_visible(False)
     entries = list({entry.get_label(): entry for entry in legend}.values())
     long = max((len(str(entry.get_label())) for entry in entries), default=0) > 15
-    style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": look.INK, "handletextpad": 0.4}
+    style: dict[str, Any] = {"frameon": False, "fontsize": 9, "labelcolor": look.INK, "handletextpad": 0.6}
     style |= {"handles": entries, "ncols": 4 if long else 8, "columnspacing": 1.0, "title": remark, "title_fontsize": 8}
     if len(axes) == 1:
         axes[0].legend(loc="upper center", bbox_to_anchor=(0.5, 0), **style)

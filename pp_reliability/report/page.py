@@ -30,6 +30,9 @@ from pp_reliability.results.summary import format_index
 
 _ROWS = 10
 _BAD_YEAR = "Outage hours, one year in 20"
+_ERROR = "Standard error"
+_SHARE = "Share of SAIDI (%)"
+_DECIMALS = {"customers": 0, _SHARE: 1}
 _HEADLINES = ("SAIFI", "SAIDI", "ENS", "ECOST")
 
 
@@ -47,7 +50,7 @@ def write_report(net: Any, result: Result, path: FilePath, *, title: str | None 
     data = json.dumps(map_data(scene, result, loads, result.component), separators=(",", ":"), allow_nan=False)
     name = net.get("name") if title is None else title
     page = Template(_asset("page.html")).substitute(
-        title=escape(name if isinstance(name, str) and name.strip() else "Unnamed grid"),
+        title=escape(name if isinstance(name, str) and name.strip() else f"A grid of {len(net.bus):,} buses"),
         summary=escape(summary),
         remarks=escape(
             " ".join(remark.replace("see .assumptions", "see the end of this report") for remark in remarks)
@@ -101,28 +104,33 @@ def _worst_feeders(result: Result) -> str:
     worst = result.feeder.nlargest(_ROWS, "saidi_h")
     columns = ["saidi_h", "saifi", "caidi_h", "maifi", "ens_mwh", "ecost", "customers"]
     table = _table({"Feeder": list(map(escape, worst.index))}, worst[columns], result.currency)
-    return _ranked("feeders", len(worst), len(result.feeder), "SAIDI", table)
+    return _ranked(result, "feeders", len(worst), len(result.feeder), "SAIDI", table)
 
 
 def _worst_loads(result: Result, loads: pd.DataFrame) -> str:
     worst = loads.nlargest(_ROWS, ["outage_h_per_year", "customers"])
     columns = ["outage_h_per_year", "interruptions_per_year", _BAD_YEAR, "ens_mwh", "ecost", "customers"]
     keys = {"Load": _links(result, worst, "loads"), "Feeder": list(map(escape, worst["feeder"]))}
+    if result.method == "simulation":
+        errors = [getattr(result, f"{table}_standard_error") for table in worst["element"]]
+        hours = [table.loc[label, columns[0]] for table, label in zip(errors, worst["index"], strict=True)]
+        worst, columns = worst.assign(**{_ERROR: hours}), [columns[0], _ERROR, *columns[1:]]
     table = _table(keys, worst[[name for name in columns if name in worst]], result.currency)
-    return _ranked("loads", len(worst), len(loads), "their outage hours", table)
+    return _ranked(result, "loads", len(worst), len(loads), "their outage hours", table)
 
 
 def _worst_components(result: Result) -> str:
     worst, total = result.component.nlargest(_ROWS, "saidi_h"), result.system["saidi_h"]
     figures = worst[["saidi_h", "saifi", "maifi", "ens_mwh", "ecost"]].copy()
-    figures.insert(1, "Share of SAIDI (%)", 100 * indices.ratio(worst["saidi_h"].to_numpy(), total))
+    figures.insert(1, _SHARE, 100 * indices.ratio(worst["saidi_h"].to_numpy(), total))
     table = _table({"Component": _links(result, worst, "components")}, figures, result.currency)
-    return _ranked("components", len(worst), len(result.component), "what they add to SAIDI", table)
+    return _ranked(result, "components", len(worst), len(result.component), "what they add to SAIDI", table)
 
 
-def _ranked(things: str, shown: int, count: int, measure: str, table: str) -> str:
+def _ranked(result: Result, things: str, shown: int, count: int, measure: str, table: str) -> str:
     which = f"The worst {shown} of {count:,}" if shown < count else f"All {count}"
-    return f'<h2>Worst {things}</h2><p class="note">{which}, by {measure}. Figures are per year.</p>{table}'
+    chance = " They are simulated, so chance decides the order of close ones." * (result.method == "simulation")
+    return f'<h2>Worst {things}</h2><p class="note">{which}, by {measure}. Figures are per year.{chance}</p>{table}'
 
 
 def _links(result: Result, rows: pd.DataFrame, group: str) -> list[str]:
@@ -142,7 +150,7 @@ def _table(keys: dict[str, list[str]], figures: pd.DataFrame, currency: str, *, 
     head += [f'<th class="figure">{escape(look.title_of(name, currency))}</th>' for name in figures]
     columns = [[f"<td>{cell}</td>" for cell in cells] for cells in keys.values()]
     for position, (name, values) in enumerate(figures.items()):
-        decimals = 0 if name == "customers" else len(format_index("", values.abs().max()).partition(".")[2])
+        decimals = _DECIMALS.get(str(name), len(format_index("", values.abs().max()).partition(".")[2]))
         texts = [f"{value:,.{decimals}f}" for value in values]
         if bars and not position:
             widths = 100 * indices.ratio(values.to_numpy(), values.max())

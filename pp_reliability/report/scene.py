@@ -26,7 +26,7 @@ _DEVICE_AT = 0.25  # of the way along its branch
 class Scene:
     net: Any
     points: np.ndarray  # by bus
-    # A row for each branch and bus-bus switch: element, index, route, and whether it is open or out of service.
+    # A row for each branch and bus-bus switch: element, index, buses, route, and whether it is open or out of service.
     branches: pd.DataFrame
     # A row for each switch and assumed device: element, index, bus, kind, remote, point, and its branch's length.
     devices: pd.DataFrame
@@ -137,7 +137,7 @@ def _branches(
     cells: Cells, wiring: Wiring, working: np.ndarray, points: np.ndarray, routes: list[np.ndarray]
 ) -> pd.DataFrame:
     """In the order of the wiring's vertices, so the lines first; the bus-bus switches follow."""
-    rows = []
+    rows, buses = [], cells.frame("bus").index.to_numpy()[wiring.terminal_bus]
     for table, ends in wiring.terminals.items():
         tips, is_open = points[wiring.terminal_bus[ends]].T, ~working[ends].all(axis=0)
         for row, label in enumerate(cells.frame(table).index):
@@ -146,12 +146,12 @@ def _branches(
                 route = np.insert(route, [1, 2], route.mean())
             elif table == "line" and len(routes[row]):
                 route = np.concatenate([route[:1], geodata.along(routes[row], *route), route[1:]])
-            rows.append((table, label, route, is_open[row]))
+            rows.append((table, label, buses[ends[:, row]], route, is_open[row]))
     labels = cells.frame("switch").index
     for row in np.flatnonzero(wiring.switch_other_bus != EMPTY):
-        route = points[[wiring.switch_bus[row], wiring.switch_other_bus[row]]]
-        rows.append(("switch", labels[row], route, not wiring.switch_closed[row]))
-    return pd.DataFrame(rows, columns=["element", "index", "route", "open"]).astype({"open": bool})
+        pair = [wiring.switch_bus[row], wiring.switch_other_bus[row]]
+        rows.append(("switch", labels[row], cells.frame("bus").index.to_numpy()[pair], points[pair], not wiring.switch_closed[row]))
+    return pd.DataFrame(rows, columns=["element", "index", "buses", "route", "open"]).astype({"open": bool})
 
 
 def _devices(
