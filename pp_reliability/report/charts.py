@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from pp_reliability.equivalents.compare import ModelComparison
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.report import look, maps
 from pp_reliability.report.scene import make_scene
 from pp_reliability.results.result import Result
-from pp_reliability.results.risk import quantity_name, whole_number
+from pp_reliability.results.risk import not_negative, quantity_name, whole_number
 from pp_reliability.results.summary import format_index
 
 _SIZE = (7.0, 4.0)
@@ -106,6 +107,7 @@ def exceedance(
 
     A ``limit`` is drawn as a line, and the legend gives the chance of exceeding it.
     """
+    limit = None if limit is None else float(not_negative("limit", limit)[0])
     given = {"load": load, "asymmetric_load": asymmetric_load, "feeder": feeder}
     chosen = [{by: one} for by, labels in given.items() if labels is not None for one in np.atleast_1d(labels).tolist()]
     samples = [_sample(result, quantity, per, **one) for one in chosen or [{}]]
@@ -177,7 +179,7 @@ def convergence(result: Result, value: str = "saidi_h", *, ax: Axes | None = Non
 
 
 def compare(
-    results: Mapping[str, Result],
+    results: Mapping[str, Result] | ModelComparison,
     nets: Any = None,
     *,
     indices: Sequence[str] = ("saifi", "saidi_h", "ens_mwh", "ecost"),
@@ -185,8 +187,11 @@ def compare(
 ) -> Figure:
     """Models or designs side by side: ``{"today": before, "planned": after}``. Changes are relative to the first.
 
+    What ``compare_models`` returns will do too.
     Give ``nets``, one for all or a list with one for each result, to add their maps of ``value`` on one colour scale.
     """
+    if isinstance(results, ModelComparison):
+        results = {"single-line": results.single_line, "three-phase": results.three_phase}
     if not isinstance(results, Mapping) or len(results) < 2:
         raise ReliabilityDataError("Give two results or more by name, such as {'today': before, 'planned': after}.")
     indices = [indices] if isinstance(indices, str) else indices
@@ -230,7 +235,8 @@ def _compare_index(ax: Axes, results: Mapping[str, Result], name: str) -> None:
     labels = [format_index(name, value) for value in values]
     if values[0]:
         labels[1:] = [
-            f"{text} ({100 * (value / values[0] - 1):+z.1f}%)" for text, value in zip(labels[1:], values[1:], strict=True)
+            f"{text} ({100 * (value / values[0] - 1):+z.1f}%)"
+            for text, value in zip(labels[1:], values[1:], strict=True)
         ]
     rows = np.arange(len(values))
     colours = [look.WIRE, *(look.SERIES[row % len(look.SERIES)] for row in rows[:-1])]

@@ -80,7 +80,9 @@ def number(value: float) -> str:
 def names_of(net_names: Any, elements: Iterable[str], labels: Iterable[Any]) -> list[str]:
     """The names of some rows, from each table's name column; empty where one only repeats the table and index."""
     known = {table: names.dropna().astype(str).to_dict() for table, names in net_names.items()}
-    names = ((known.get(table, {}).get(label, ""), f"{table} {label}") for table, label in zip(elements, labels, strict=True))
+    names = (
+        (known.get(table, {}).get(label, ""), f"{table} {label}") for table, label in zip(elements, labels, strict=True)
+    )
     return ["" if name.lower() == key else name for name, key in names]
 
 

@@ -145,15 +145,15 @@ def _links(result: Result, rows: pd.DataFrame, group: str) -> list[str]:
 
 def _table(keys: dict[str, list[str]], figures: pd.DataFrame, currency: str, *, bars: bool = True) -> str:
     """``keys`` are columns of markup. Of the figures, the first column has bars, and those of zeros are left out."""
-    figures = figures.loc[:, figures.any().to_numpy() | (np.arange(figures.shape[1]) < 2)]
+    figures = figures.loc[:, figures.any().to_numpy() | (np.arange(figures.shape[1]) == 0)].fillna(0)
     head = [f"<th>{escape(name)}</th>" for name in keys]
     head += [f'<th class="figure">{escape(look.title_of(name, currency))}</th>' for name in figures]
     columns = [[f"<td>{cell}</td>" for cell in cells] for cells in keys.values()]
     for position, (name, values) in enumerate(figures.items()):
-        decimals = _DECIMALS.get(str(name), len(format_index("", values.abs().max()).partition(".")[2]))
+        decimals = _DECIMALS.get(str(name), len(format_index("", max(values.abs(), default=0)).partition(".")[2]))
         texts = [f"{value:,.{decimals}f}" for value in values]
         if bars and not position:
-            widths = 100 * indices.ratio(values.to_numpy(), values.max())
+            widths = 100 * indices.ratio(values.to_numpy(), max(values, default=0))
             texts = [
                 f'<span class="bar"><i style="width:{w:.0f}%"></i></span>{t}'
                 for w, t in zip(widths, texts, strict=True)

@@ -45,7 +45,7 @@ class Scene:
                 raise _another_net()
             if table in BRANCH_ENDS:
                 routes = self.branches["route"].to_numpy()[self.branches["element"] == table]
-                points[own] = [point_along(route, 0.5) for route in routes[rows]]
+                points[own] = [route[1] if table == "trafo3w" else point_along(route, 0.5) for route in routes[rows]]
             elif table == "switch":
                 points[own] = self.devices["point"].to_numpy()[rows]
             else:
@@ -150,7 +150,15 @@ def _branches(
     labels = cells.frame("switch").index
     for row in np.flatnonzero(wiring.switch_other_bus != EMPTY):
         pair = [wiring.switch_bus[row], wiring.switch_other_bus[row]]
-        rows.append(("switch", labels[row], cells.frame("bus").index.to_numpy()[pair], points[pair], not wiring.switch_closed[row]))
+        rows.append(
+            (
+                "switch",
+                labels[row],
+                cells.frame("bus").index.to_numpy()[pair],
+                points[pair],
+                not wiring.switch_closed[row],
+            )
+        )
     return pd.DataFrame(rows, columns=["element", "index", "buses", "route", "open"]).astype({"open": bool})
 
 
@@ -162,14 +170,15 @@ def _devices(
     bus = np.concatenate([wiring.switch_bus, wiring.terminal_bus[terminal[switches:]]])
     branch = np.append(wiring.terminal_vertex, 0)[terminal] - cells.size("bus")
     branch[is_coupler] = wiring.vertex_count - cells.size("bus") + np.arange(is_coupler.sum())
-    routes, places, lengths = branches["route"].to_numpy()[branch], [], []
-    for route, start, coupler in zip(routes, points[bus], is_coupler, strict=True):
-        lengths.append(abs(route[-1] - route[0]))
-        if start not in (route[0], route[-1]):  # the middle winding of a transformer
+    own, places, lengths = branches.iloc[branch], [], []
+    for table, route, start in zip(own["element"], own["route"], points[bus], strict=True):
+        if table == "trafo3w":
             route = np.array([start, route[1]])
-        places.append(point_along(route, 0.5 if coupler else _DEVICE_AT if start == route[0] else 1 - _DEVICE_AT))
+        share = 0.5 if table in ("switch", "trafo3w") else _DEVICE_AT if start == route[0] else 1 - _DEVICE_AT
+        places.append(point_along(route, share))
+        lengths.append(abs(route[-1] - route[0]))
     kind = np.array(["switch", *PROTECTION_KINDS[1:]], object)[devices["kind"]]
-    assumed = branches.iloc[branch[switches:]]
+    assumed = own.iloc[switches:]
     return pd.DataFrame(
         {
             "element": ["switch"] * switches + assumed["element"].tolist(),

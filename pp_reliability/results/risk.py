@@ -105,7 +105,7 @@ class Risk:
             top = max((batch.values.max() for batch in self._samples.batches(code, group, by_part=by_part)), default=0)
             edges = np.arange(top + 1) if counted else _round_edges(top, steps)
         else:
-            edges = np.append(_numbers("bins", bins), np.inf)
+            edges = np.append(not_negative("bins", bins), np.inf)
             if (np.diff(edges) <= 0).any():
                 raise ReliabilityDataError(f"bins={bins!r} cannot be used: give rising upper edges.")
 
@@ -124,7 +124,7 @@ class Risk:
 
         ``times=2, in_years=3`` gives the chance that this happens in at least two years of three in a row.
         """
-        code, limits = _code(quantity), _numbers("limit", limit)
+        code, limits = _code(quantity), not_negative("limit", limit)
         chance = self._rule(whole_number("times", times), whole_number("in_years", in_years))
 
         def chances(values: np.ndarray) -> np.ndarray:
@@ -141,7 +141,7 @@ class Risk:
         by: str = "load",
     ) -> Any:
         """The least value that a year exceeds with no more than this probability: 0.05 is one year in twenty."""
-        code, wanted = _code(quantity), _numbers("probability", probability)
+        code, wanted = _code(quantity), not_negative("probability", probability)
         if not (wanted < 1).all():
             raise ReliabilityDataError(f"probability={probability!r} cannot be used: give shares below 1, like 0.05.")
         table = np.zeros((self._size(by), len(wanted)))
@@ -181,7 +181,7 @@ class Risk:
         return self._reaching("celid_t", HOURS, hours, by)
 
     def _reaching(self, name: str, code: int, least: float, by: str) -> Any:
-        if np.ndim(least) or not _numbers("hours", least)[0] > 0:
+        if np.ndim(least) or not not_negative("hours", least)[0] > 0:
             raise ReliabilityDataError(f"hours={least!r} cannot be used: give one number above 0.")
         table = self._mean(lambda values: (values >= least * (1 - _ROUNDING)).mean(axis=0)[:, None], 1, code, by, True)
         return self._shaped(by, table, name)
@@ -282,7 +282,7 @@ def _per_customer(code: int, by: str) -> bool:
     return by in LOAD_TABLES and code not in (ENERGY, COST)
 
 
-def _numbers(name: str, given: Any) -> np.ndarray:
+def not_negative(name: str, given: Any) -> np.ndarray:
     values = np.atleast_1d(given)
     if values.dtype.kind not in "iuf" or values.ndim > 1 or not len(values) or not (values >= 0).all():
         raise ReliabilityDataError(f"{name}={given!r} cannot be used: give numbers of 0 or more.")

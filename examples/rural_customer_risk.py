@@ -1,0 +1,47 @@
+"""The risk to single customers of a rural grid, before and after renovation, beside Haakana et al.
+
+Their grid is not public. Ours has its proportions and fault rates, and is not tuned to their results.
+"""
+
+import pandas as pd
+
+import pp_reliability as ppr
+
+before, after = (
+    ppr.evaluate(ppr.grids.rural_mv(renovated=renovated), method="simulation", years=4_000, seed=1)
+    for renovated in (False, True)
+)
+# The annual outage hours that each substation exceeds in 5, 25 and 50 % of the years.
+hours_before, hours_after = before.risk.at_exceedance("outage_h"), after.risk.at_exceedance("outage_h")
+worst_before, worst_after = hours_before[0.05].max(), hours_after[0.05].max()
+over_six = before.risk.exceedance("outage_h", 6)
+
+figures = {
+    "Worst substation at 5 % exceedance (h)": (worst_before, "about 14"),
+    "The same after renovation (h)": (worst_after, "about 9"),
+    "Reduction (%)": (100 * (1 - worst_after / worst_before), "35"),
+    "Worst substation at 50 % exceedance (h)": (hours_before[0.5].max(), "under 4"),
+    "Years over 6 h, worst substation (%)": (100 * over_six.max(), "13, a challenging one"),
+    "Years over 6 h, median substation (%)": (100 * over_six.median(), "not given"),
+    "SAIDI of the worst feeder (h)": (before.feeder["saidi_h"].max(), "4.9, a long one"),
+}
+print(pd.DataFrame(figures.values(), list(figures), ["ours", "published"]).to_string(float_format="{:.1f}".format))
+print(
+    "\nOur substations fare worse than theirs, and our renovation gains more. The paper gives no layout, switching"
+    "\ntimes, reclosers or spread of the repair times, nor how much line was rebuilt: all of these are our own.\n"
+)
+
+rules = {
+    name: {
+        "Substations likely to break 'over 6 h in two years of three'": (
+            risk.exceedance("outage_h", 6, times=2, in_years=3) > 0.5
+        ).sum(),
+        "CEMI-5 (%)": 100 * risk.cemi(5),
+        "CELID-s, 4 h (%)": 100 * risk.celid_s(4),
+        "CELID-t, 6 h (%)": 100 * risk.celid_t(6),
+    }
+    for name, risk in (("before", before.risk), ("after", after.risk))
+}
+print(pd.DataFrame(rules).to_string(float_format="{:.0f}".format), end="\n\n")
+worst = before.risk.worst_served(5)[["name", "feeder", "customers", "outage_h_at_5_percent", "outage_h_per_year"]]
+print(worst.to_string(index=False, float_format="{:.1f}".format))
