@@ -42,12 +42,12 @@ def single_faults(grid: Grid) -> SingleFaults:
 
 @kernel
 def _explore(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return explore(grid, outcome)
+    return explore(grid, None)
 
 
 @step
-def explore(grid: Grid, ask: Callable[..., Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Follow each place's branches, the likeliest first. ``ask`` is ``rule.outcome``, or stands in for it.
+def explore(grid: Grid, ask: Callable[..., Any] | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow each place's branches, the likeliest first. In plain Python, ``ask`` stands in for ``rule.outcome``.
 
     A branch assumes that its undecided marks work. Each mark that its outcome rests on splits off a branch in which
     that mark is the first to fail. A branch split off in one area speaks for that area alone.
@@ -67,7 +67,7 @@ def explore(grid: Grid, ask: Callable[..., Any]) -> tuple[np.ndarray, np.ndarray
         most = MOST_BRANCHES * used
         while len(pending):
             minus_probability, faults[0], focus = heapq.heappop(pending)
-            found, consulted = ask(grid, variants, faults)
+            found, consulted = outcome(grid, variants, faults) if ask is None else ask(grid, variants, faults)
             variants = with_room(variants, used + 2 * len(consulted))
             # Marks of area 0 come first. An area starts from what is left after those.
             left_in_area[0], variant_of_area[0] = -minus_probability, faults[0]
