@@ -194,6 +194,17 @@ def test_compare_sets_models_or_reductions_side_by_side(run):
     assert "lumped" in run("compare simple_four_bus_system --reductions")[1]
 
 
+@pytest.mark.parametrize(("level", "saidi_h"), [("mean", 1), ("3", 4)])
+def test_limits_keep_a_weak_tie_from_taking_a_high_demand(run, level, saidi_h):
+    net = ppr.read_net("grid.json")
+    spare = pp.create_line_from_parameters(net, 0, 1, 1.0, 0.1, 0.1, 0, max_i_ka=0.05)  # 1.7 MVA
+    pp.create_switches(net, [1, 1], [0, spare], "l", closed=[True, False])
+    ppr.set_reliability(net, "line", spare, failure_rate_per_km_year=0)
+    pp.to_json(net, "tied.json")
+    content = json_of(run(f"evaluate tied.json --limits load_flow --demand-level {level} --json"))
+    assert content["system"]["saidi_h"] == pytest.approx(saidi_h)
+
+
 def test_validate_lists_every_problem(run):
     assert run("validate grid.json")[:2] == (0, "No problems found.\n")
     net = ppr.read_net("grid.json")

@@ -51,7 +51,8 @@ def _message(error: Exception) -> str:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _print(f"{PROGRAM}: warning: {for_terminal(str(message))}", sys.stderr)
+    text = re.sub(r"\x1b\[\d+m", "", str(message))  # Numba styles its warnings
+    _print(f"{PROGRAM}: warning: {for_terminal(text)}", sys.stderr)
 
 
 def for_terminal(text: str) -> str:

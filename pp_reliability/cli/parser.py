@@ -8,6 +8,14 @@ from pp_reliability import __version__
 
 PROGRAM = "pp-reliability"
 
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 # The options of a study, by their names in Python. Their values are checked where Python's are.
 # fmt: off
 STUDY_OPTIONS: dict[str, dict[str, tuple[Any, str, str]]] = {
@@ -23,6 +31,13 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "cost_durations": (str, "NAME", "price an outage at its mean length (mean) or over its distribution"),
         "switching_distribution": (str, "NAME", "fixed (default), exponential, lognormal or weibull"),
         "switching_std_over_mean": (float, "X", "scatter of lognormal or Weibull switching times"),
+    },
+    "load-flow limits": {
+        "limits": (str, "NAME", "load_flow: a restoration counts only within ratings and voltage limits"),
+        "min_vm_pu": (float, "X", "lowest voltage at a bus without its own limit (default: 0.9)"),
+        "max_vm_pu": (float, "X", "highest voltage at a bus without its own limit (default: 1.1)"),
+        "max_loading_percent": (float, "X", "highest loading of a branch without its own limit (default: 100)"),
+        "demand_level": (_number_or_word, "X", "demand to check: mean, or a factor on p_mw * scaling (default: 1)"),
     },
     "simulation": {
         "years": (float, "N", "years to simulate"),
@@ -262,12 +277,17 @@ def _add_study(
     for title, options in STUDY_OPTIONS.items():
         group = command.add_argument_group(title)
         for name, (kind, value, meaning) in options.items():
-            flag = f"--{name.replace('_', '-')}"
+            flags = ["--scheduler"] * (name == "client") + [f"--{name.replace('_', '-')}"]
             if (only is not None and name not in only) or name in without or title in without:
                 continue
             if kind is bool:
-                group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
+                group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=meaning)
             else:
                 group.add_argument(
-                    flag, type=kind, metavar=value, help=meaning, nargs=3 if name == "fault_shares" else None
+                    *flags,
+                    dest=name,
+                    type=kind,
+                    metavar=value,
+                    help=meaning,
+                    nargs=3 if name == "fault_shares" else None,
                 )
