@@ -4,7 +4,7 @@ import pp_reliability as ppr
 
 today, renovated = ppr.grids.rural_mv(), ppr.grids.rural_mv(renovated=True)
 results = {"Today": ppr.evaluate(today), "Renovated": ppr.evaluate(renovated)}
-ppr.plot.compare(results, [today, renovated]).savefig("map.png", dpi=100)
+ppr.plot.compare(results, [today, renovated]).savefig("map.png", dpi=150)
 
 simulated = ppr.evaluate(today, method="simulation", years=1_000, seed=1)
 ppr.write_report(today, simulated, "report.html")

@@ -36,9 +36,7 @@ def text(browser, selector):
 
 def on_map(browser, share):
     """The pixel at this share of the way along the feeder, which fills the map but for a margin of 30."""
-    box = browser.run(
-        "{const map = document.querySelector('#view canvas'); map.scrollIntoView(); map.getBoundingClientRect().toJSON()}"
-    )
+    box = browser.run("canvas.scrollIntoView(); canvas.getBoundingClientRect().toJSON()")
     return box["x"] + 30 + share * (box["width"] - 60), box["y"] + box["height"] / 2
 
 
