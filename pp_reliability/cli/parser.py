@@ -277,17 +277,12 @@ def _add_study(
     for title, options in STUDY_OPTIONS.items():
         group = command.add_argument_group(title)
         for name, (kind, value, meaning) in options.items():
-            flags = ["--scheduler"] * (name == "client") + [f"--{name.replace('_', '-')}"]
+            flag = f"--{name.replace('_', '-')}"
             if (only is not None and name not in only) or name in without or title in without:
                 continue
             if kind is bool:
-                group.add_argument(*flags, action=argparse.BooleanOptionalAction, help=meaning)
+                group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
             else:
                 group.add_argument(
-                    *flags,
-                    dest=name,
-                    type=kind,
-                    metavar=value,
-                    help=meaning,
-                    nargs=3 if name == "fault_shares" else None,
+                    flag, type=kind, metavar=value, help=meaning, nargs=3 if name == "fault_shares" else None
                 )
