@@ -52,7 +52,7 @@ class Bounds:
         sign = np.where(np.arange(len(self.names)) < self.buses, -1.0, 1.0)
         self.healthy, self.stated = sign * np.concatenate(results), sign * np.concatenate(limits)
         self.upper = self.stated + _ROUNDING
-        for item in np.flatnonzero(self.healthy > self.upper):
+        for item in np.flatnonzero(self.healthy > self.upper).tolist():
             self.upper[item] = self.eased(item, self.healthy[item])
         first = 0
         for (table, column), limit in zip(checked, limits, strict=True):

@@ -44,9 +44,7 @@ class Flows:
         touched[self.circuit.sgen_node[list(state.curtailed)]] = True
         found = []
         for piece in self._pieces(state, touched):
-            arrays = (piece.branches, piece.ends, piece.point, piece.sources, piece.served, piece.running)
-            content = repr(([array.size for array in arrays], sorted(eased.items()))).encode()
-            key = hashlib.sha256(b"".join([content, *(array.tobytes() for array in arrays)])).digest()
+            key = _key(piece, eased)
             if key not in self.known:
                 self.known[key] = self._judge(piece, eased)
             found.append(self.known[key])
@@ -113,7 +111,7 @@ class Flows:
         sends, takes = np.where(forward, piece.ends, piece.ends[::-1])
         sources = piece.point[self.circuit.source_bus[piece.sources]]
         both_ways = np.hstack([piece.ends, piece.ends[::-1], [np.full(len(sources), piece.size), sources]])
-        order, parent = _search(*both_ways, piece.size, piece.size + 1)
+        order, parent = _search(both_ways[0], both_ways[1], piece.size, piece.size + 1)
         child = order[1 + len(set(sources.tolist())) :]
         outward = parent[child] != takes[branch]
         outward |= child != sends[branch]
@@ -134,6 +132,13 @@ class Flows:
                 problem = "the load flow that checks restorations does not reproduce runpp here in the healthy grid"
                 remedy = "Look for elements or load-flow options out of the ordinary, or leave out limits"
                 raise ReliabilityDataError([Problem("bus", rows, "", problem, remedy)])
+            self.known[_key(piece, {})] = None
+
+
+def _key(piece: Piece, eased: Mapping[int, float]) -> bytes:
+    arrays = (piece.branches, piece.ends, piece.point, piece.sources, piece.served, piece.running)
+    sizes = repr(([array.size for array in arrays], sorted(eased.items()))).encode()
+    return hashlib.sha256(b"".join([sizes, *(array.tobytes() for array in arrays)])).digest()
 
 
 def _search(tails: np.ndarray, heads: np.ndarray, start: int, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ from pp_reliability.capacity.bounds import Bounds, demand_factors
 from pp_reliability.capacity.circuit import Circuit, healthy_net
 from pp_reliability.capacity.flows import Flows
 from pp_reliability.capacity.planner import LimitedPlanner
-from pp_reliability.data.assumptions import Assumptions
-from pp_reliability.data.columns import FAILING_TABLES, UNIT_TABLES
+from pp_reliability.data.assumptions import Assumptions, Kind
+from pp_reliability.data.columns import COMPONENT_TABLES, UNIT_TABLES
 from pp_reliability.methods.workers import map_tasks, progress_bar
 from pp_reliability.network.faults import joined
 from pp_reliability.network.grid import NO_EDGE, Grid
@@ -37,6 +37,7 @@ class Standing(NamedTuple):
     cells: tuple[np.ndarray, np.ndarray] | None  # spots and links; None for the normal state
     state: State
     consulted: Consulted
+    limited: bool = False  # whether a limit has had a say in it
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Findings:
                 places.add(place)
 
 
-_FINDINGS = {
+_FINDINGS: dict[str, tuple[Kind, str, str]] = {
     "delayed": ("note", "after a fault here, load-flow limits keep loads out for longer", "See explain"),
     "failed": ("check", "after a fault here, a load flow did not converge; that state counts as infeasible", ""),
     "curtailed": ("note", "after a fault here, generation is switched off to stay within the limits", "See explain"),
@@ -80,7 +81,7 @@ class Limits:
         components = model.components[model.modes["component"]]
         place = model.grid.place[model.modes["place"]]
         for table in UNIT_TABLES:
-            own = (components["table"] == FAILING_TABLES.index(table)) & (place["edge"] == NO_EDGE)
+            own = (components["table"] == COMPONENT_TABLES.index(table)) & (place["edge"] == NO_EDGE)
             rows = np.unique(components["label"][own]).tolist()
             model.notes.add("left out", table, "", rows, "its failures are not checked by load flow: it always runs")
 
@@ -92,24 +93,56 @@ class Limits:
         """Like ``rule.outcome``. Areas share the grid's capacity, so all marks and effects are in area 0."""
         *earlier, fault = faults.tolist()
         before = self._after(grid, variants, earlier)
-        plan = self._planner(grid, variants, fault, before).run()
+        planner = self._planner(grid, variants, fault, before)
+        plan = planner.run()
         self.findings.add(_place(grid, variants, fault), plan)
-        return self.effects(plan), before.consulted + _marks(grid, plan, len(earlier))
+        fate, back_h = self._fates(plan)
+        consulted = before.consulted + _marks(grid, plan, len(earlier))
+        if earlier and not plan.course.temporary and (before.limited or plan.reasons):
+            served, marks = self._best_of_all_orders(grid, variants, faults.tolist(), planner)
+            self._agree(fate, back_h, served[self.yard.part_load], plan, variants["repair_h"][fault])
+            consulted = list(dict.fromkeys(consulted + marks))
+        return _ranges(fate, back_h), consulted
 
-    def effects(self, plan: Plan) -> np.ndarray:
-        """The rule's fates with the plan's times, and the loads that are shed."""
+    def _best_of_all_orders(
+        self, grid: Grid, variants: np.ndarray, faults: list[int], planner: LimitedPlanner
+    ) -> tuple[np.ndarray, Consulted]:
+        """The loads that are served while all these faults are down.
+
+        The methods ask about each fault as the last one, and a load is out if any answer says so. Faults that compete
+        for capacity must therefore agree on who gets it, or each would leave it to the other.
+        """
+        slots = sorted(range(len(faults)), key=lambda slot: repr(_identity(grid, variants, faults[slot])))
+        states, consulted = [], []
+        for last in slots:
+            order = [*(slot for slot in slots if slot != last), last]
+            standing = self._after(grid, variants, [faults[slot] for slot in order])
+            states.append(standing.state)
+            consulted += [(order[at], mark, 0) for at, mark, _ in standing.consulted]
+        return max(states, key=planner.worth).served(self.yard), consulted
+
+    def _agree(self, fate: np.ndarray, back_h: np.ndarray, served: np.ndarray, plan: Plan, repair_h: float) -> None:
+        """Change the fates of the parts so that just those ``served`` have supply once the switching is done."""
+        yard = self.yard
+        own = (plan.before.served(yard) & ~(plan.back_h(yard) >= repair_h))[yard.part_load]
+        gained, lost = served & ~own, own & ~served
+        rule_h = plan.course.spots["back_h"][yard.load_node][yard.part_load]
+        last_h = yard.time_h[yard.time_h < repair_h].max(initial=0.0)
+        back_h[gained], back_h[lost] = np.minimum(rule_h, last_h)[gained], np.inf
+        fate[gained & ((fate == DARK) | (rule_h == 0))] = _UNTOUCHED
+        fate[lost & (fate == _UNTOUCHED)] = DARK
+
+    def _fates(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+        """By part: the rule's fates with the plan's times, and the loads that are shed."""
         yard = self.yard
         fate, back_h = np.full(len(yard.part_load), _UNTOUCHED), plan.back_h(yard)[yard.part_load]
         fate[~np.isnan(back_h)] = HIT
         for effect in plan.course.effects:
             fate[effect["lo"] : effect["hi"]] = effect["fate"]
+            # The plan knows an LV equivalent as one load. Its parts may wait longer, for a fault inside it.
+            back_h[effect["lo"] : effect["hi"]] = np.fmax(back_h[effect["lo"] : effect["hi"]], effect["wait_h"])
         fate[~plan.before.served(yard)[yard.part_load]] = DARK
-        back_h[(fate == DARK) | (fate == _UNTOUCHED)] = np.inf
-        starts = np.flatnonzero(np.append(True, (fate[1:] != fate[:-1]) | (back_h[1:] != back_h[:-1])))
-        found = np.zeros(len(starts), EFFECT)
-        found["lo"], found["hi"] = starts, np.append(starts[1:], len(fate))
-        found["fate"], found["wait_h"] = fate[starts], back_h[starts]
-        return found[found["fate"] != _UNTOUCHED]
+        return fate, back_h
 
     def revise(self, grid: Grid, memo: memos.Memo, queries: list[int]) -> bool:
         """The solver's hook."""
@@ -139,7 +172,7 @@ class Limits:
             ]
             for code in np.unique(met["table"]):
                 rows = np.unique(met["label"][met["table"] == code]).tolist()
-                notes.add(kind, FAILING_TABLES[code], "", rows, text, remedy)
+                notes.add(kind, COMPONENT_TABLES[code], "", rows, text, remedy)
 
     def _planner(self, grid: Grid, variants: np.ndarray, fault: int, before: Standing) -> LimitedPlanner:
         course = self.yard.strike(grid, variants, fault, before.cells)
@@ -148,9 +181,7 @@ class Limits:
     def _after(self, grid: Grid, variants: np.ndarray, faults: list[int]) -> Standing:
         if not faults:
             return Standing(None, normal_state(self.yard), [])
-        key = tuple(
-            (_place(grid, variants, fault), variants["repair_h"][fault], _failures(variants, fault)) for fault in faults
-        )
+        key = tuple(_identity(grid, variants, fault) for fault in faults)
         if (standing := self._standing.get(key)) is None:
             if len(self._standing) * self.yard.size > _KEPT_CELLS:
                 self._standing.clear()
@@ -168,15 +199,25 @@ class Limits:
             spots, links, marks = yard.settle(grid, plan.course, variants, faults[-1])
             consulted += [(slot, mark, 0) for _, mark, _ in marks if (slot, mark, 0) not in consulted]
             closed = yard.by_edge(links, "closed", plan.course.closed)
-            if state := planner.accepted(supplied_state(yard, spots["value"] == 0, closed, before.state.shed)):
-                return Standing((spots, links), state, consulted)
+            if settled := planner.accepted(supplied_state(yard, spots["value"] == 0, closed, before.state.shed)):
+                return Standing((spots, links), settled, consulted, before.limited)
         spots, links, closed = plan.course.spots.copy(), plan.course.links.copy(), plan.course.closed
         for _, state in plan.stages:
             closed = positions(yard, state, closed)
         links["closed"] = closed[links["edge"]]
         spots["dead"] |= spots["free_h"] >= repair_h
         spots["dark"] |= spots["dead"] | (~state.live & grid.node["supplied"][:-1])
-        return Standing((spots, links), state, consulted)
+        return Standing((spots, links), state, consulted, True)
+
+
+def _ranges(fate: np.ndarray, back_h: np.ndarray) -> np.ndarray:
+    """The effects that these fates of the parts make up."""
+    back_h = np.where((fate == DARK) | (fate == _UNTOUCHED), np.inf, back_h)
+    starts = np.flatnonzero(np.append(True, (fate[1:] != fate[:-1]) | (back_h[1:] != back_h[:-1])))
+    found = np.zeros(len(starts), EFFECT)
+    found["lo"], found["hi"] = starts, np.append(starts[1:], len(fate))
+    found["fate"], found["wait_h"] = fate[starts], back_h[starts]
+    return found[found["fate"] != _UNTOUCHED]
 
 
 def _explore_places(limits: Limits, places: np.ndarray) -> tuple[SingleFaults, Findings]:
@@ -188,13 +229,14 @@ def _place(grid: Grid, variants: np.ndarray, fault: int) -> Hashable:
     return grid.place[variants["place"][fault]].item()
 
 
-def _failures(variants: np.ndarray, fault: int) -> frozenset[int]:
-    marks = []
+def _identity(grid: Grid, variants: np.ndarray, fault: int) -> Hashable:
+    """All that decides how the grid stands while this fault is down."""
+    place, repair_h, marks = _place(grid, variants, fault), float(variants["repair_h"][fault]), []
     while variants["mark"][fault] != NO_MARK:
         if variants["decision"][fault] == FAILS:
             marks.append(int(variants["mark"][fault]))
         fault = variants["parent"][fault]
-    return frozenset(marks)
+    return place, repair_h, tuple(sorted(marks))
 
 
 def _marks(grid: Grid, plan: Plan, slot: int) -> Consulted:

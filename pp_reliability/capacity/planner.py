@@ -89,7 +89,7 @@ class LimitedPlanner(Planner):
         if np.array_equal(start.live, state.live):
             return later
         afresh = self._restore(start, kept)
-        if (kept & ~afresh.served(self.yard)).any() or self._worth(afresh) <= self._worth(later):
+        if (kept & ~afresh.served(self.yard)).any() or self.worth(afresh) <= self.worth(later):
             return later
         return self.accepted(afresh) or later
 
@@ -214,7 +214,8 @@ class LimitedPlanner(Planner):
         """These loads by priority, the highest first."""
         return [loads & (self.yard.priority == level) for level in np.unique(self.yard.priority[loads])[::-1]]
 
-    def _worth(self, state: State) -> list[tuple[float, float]]:
+    def worth(self, state: State) -> list[tuple[float, float]]:
+        """The customers and the demand that are served, the highest priority first."""
         served, classes = state.served(self.yard), self._classes(np.ones(len(state.shed), bool))
         return [(self.yard.customers[own & served].sum(), self.demand_mva[own & served].sum()) for own in classes]
 

@@ -10,7 +10,7 @@ from pp_reliability.network.model import Model
 from pp_reliability.outage.rule import effects, outcome, play
 from pp_reliability.outage.skeleton import build_skeleton
 from pp_reliability.outage.switching import closing_time_h, settle
-from pp_reliability.outage.trip import Consulted
+from pp_reliability.outage.trip import Consulted, find_live
 
 
 class Course(NamedTuple):
@@ -35,6 +35,7 @@ class Yard:
         self.size = len(grid.node) - 1
         self.a, self.b, self.time_h = (np.ascontiguousarray(grid.edge[name]) for name in ("a", "b", "time_h"))
         self.rank = grid.edge["rank"].tolist()
+        self.inner = np.arange(len(self.a)) >= len(self.a) - len(model.graph.attached_node)  # within LV equivalents
         self.spots, self.links = _whole_skeleton(grid)
         self.neighbours: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]
         for edge, (a, b) in enumerate(zip(self.a.tolist(), self.b.tolist(), strict=True)):
@@ -98,6 +99,7 @@ def _strike(
 def _settle(grid: Grid, spots: np.ndarray, links: np.ndarray, variants: np.ndarray, fault: int) -> Consulted:
     consulted = [(0, 0, 0)][:0]
     settle(grid, spots, links, variants, fault, 0, consulted)
+    find_live(spots, links, False)
     return consulted
 
 

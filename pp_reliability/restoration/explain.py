@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pp_reliability.data.cells import ALL_PHASES, Cells, phase_letters, phase_mask
-from pp_reliability.data.columns import FAILING_TABLES
+from pp_reliability.data.columns import COMPONENT_TABLES, FAILING_TABLES
 from pp_reliability.data.failures import read_failure_data
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.methods.classical import classical_totals
-from pp_reliability.network.faults import locate
+from pp_reliability.network.faults import joined, locate
 from pp_reliability.network.grid import NO_EDGE
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
@@ -101,7 +101,7 @@ def _remarks(plan: Plan, settings: Options) -> tuple[str, ...]:
 
 
 def _row(cells: Cells, element: str, index: Any) -> int:
-    if element not in FAILING_TABLES:
+    if element not in COMPONENT_TABLES:
         raise ReliabilityDataError(f"{element!r} is no element that can fail. Use one of {', '.join(FAILING_TABLES)}.")
     if not pd.api.types.is_scalar(index):
         raise ReliabilityDataError(f"explain tells of one fault: give one index of net.{element}, not {index!r}.")
@@ -112,23 +112,31 @@ def _row(cells: Cells, element: str, index: Any) -> int:
 
 
 def _single_out(cells: Cells, model: Model, element: str, row: int, temporary: bool | None) -> tuple[Fault, Model]:
-    """The fault, and the model in which nothing else fails. Its two places are the permanent and the temporary fault;
-    the one that the story tells of comes first."""
+    """The fault, and the model in which nothing else fails. Its first place is the story's."""
     components = model.components
-    own = np.flatnonzero((components["table"] == FAILING_TABLES.index(element)) & (components["row"] == row))
+    own = np.flatnonzero((components["table"] == COMPONENT_TABLES.index(element)) & (components["row"] == row))
     modes = model.modes[np.isin(model.modes["component"], own)]
-    passing = model.grid.place["temporary"][modes["place"]]
-    temporary = bool(len(modes) and passing.all()) if temporary is None else bool(temporary)
-    places, energised = locate(cells, model.wiring, model.graph, element)
-    places = places.take([row, row])
-    places["temporary"], modes["place"] = (temporary, not temporary), passing != temporary
-    if not energised[row]:
-        places["a"], places["b"], places["edge"] = 0, 0, NO_EDGE
-    repair_h = 0.0 if temporary else float(read_failure_data(cells, element).repair_time_h[row])
-    rate = float(modes["rate_per_year"][passing == temporary].sum())
+    places = model.grid.place.take(modes["place"])
+    temporary = bool(len(modes) and places["temporary"].all()) if temporary is None else bool(temporary)
+    rates = np.where(places["temporary"] == temporary, modes["rate_per_year"], 0.0)
     label = cells.labels(element, np.array([row]))[0]
-    fault = Fault(element, label, temporary, "", rate, repair_h, bool(energised[row]))
-    return fault, replace(model, grid=model.grid._replace(place=places), modes=modes)
+    if rates.any():  # of an LV equivalent's many faults, the most frequent one
+        told, energised, repair_h = places.take([rates.argmax()]), True, modes["repair_h"][rates.argmax()]
+    elif element == "load":
+        remedy = "Name a line, a transformer or the like; a load fails only if it is an LV equivalent"
+        raise ReliabilityDataError([Problem(element, (label,), "", "has no such faults", remedy)])
+    else:
+        everywhere, live = locate(cells, model.wiring, model.graph, element)
+        told, energised = everywhere.take([row]), bool(live[row])
+        told["temporary"], repair_h = (
+            temporary,
+            0.0 if temporary else read_failure_data(cells, element).repair_time_h[row],
+        )
+        if not energised:
+            told["a"], told["b"], told["edge"] = 0, 0, NO_EDGE
+    modes["place"] = 1 + np.arange(len(modes))
+    fault = Fault(element, label, temporary, "", float(rates.max(initial=0.0)), float(repair_h), energised)
+    return fault, replace(model, grid=model.grid._replace(place=joined([told, places])), modes=modes)
 
 
 def _faulted_phases(model: Model, settings: Options, phases: str | None) -> int:

@@ -66,7 +66,8 @@ class Moment:
         return area
 
     def _grow(self, area: Area, taken: np.ndarray, entry: int, start: int, parent: int) -> None:
-        first, pending, ties = len(area.nodes), [(entry, start, parent)], []
+        first, pending = len(area.nodes), [(entry, start, parent)]
+        ties: list[tuple[int, int, int]] = []
         while pending:
             edge, node, above = pending.pop()
             if taken[node]:
@@ -109,8 +110,10 @@ class Moment:
                 if block:
                     needed[area.parent[block]] = True
         live[nodes] = used[edges] = True
-        for block in range(1, len(needed)) if area.looped else ():  # parallel paths add to what fits
-            if not (area.loads[block] or live[area.nodes[block][0]]) and live[area.nodes[area.parent[block]][0]]:
+        for block in range(1, len(needed)):
+            # Parallel paths add to what fits, and an LV equivalent's sections go with its bus.
+            follows = not area.loads[block] and (area.looped or self.yard.inner[area.edge[block]])
+            if follows and not live[area.nodes[block][0]] and live[area.nodes[area.parent[block]][0]]:
                 live[area.nodes[block]] = used[area.edge[block]] = True
         if loads is not None:
             shed[passed], shed[loads] = True, False

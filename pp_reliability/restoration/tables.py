@@ -12,6 +12,8 @@ from pp_reliability.restoration.course import Yard
 from pp_reliability.restoration.moves import State, positions
 from pp_reliability.restoration.plan import Plan
 
+INNER_DEVICE = "inner device"
+
 
 class Device(NamedTuple):
     """A row of the net, or an assumed device at one end of a row."""
@@ -23,6 +25,8 @@ class Device(NamedTuple):
     assumed: bool = False
 
     def __str__(self) -> str:
+        if self.device == INNER_DEVICE:
+            return f"a device inside the LV equivalent {self.element} {self.label}"
         if self.assumed:
             return f"the assumed {self.device} of {self.element} {self.label} at bus {self.bus}"
         if self.device in ("switch", "load", "generator"):
@@ -45,6 +49,12 @@ class Names:
     def edge(self, edge: int) -> Device:
         model, wiring = self.model, self.model.wiring
         number = model.grid.edge["device"][edge]
+        if self.yard.inner[edge]:
+            found = model.graph.attached.surrogates
+            rows = np.repeat(list(found), [len(surrogate.sections) for surrogate in found.values()])
+            row = rows[edge - len(self.yard.inner)]
+            bus = self._label("bus", self.cells.position("load", "bus")[row])
+            return Device("load", self._label("load", row), bus, INNER_DEVICE, True)
         if number < 0:
             source = edge - model.graph.source_edge[0]
             table, row = [(table, row) for table, rows in wiring.sources.items() for row in rows][source]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_reliability.data.checks import require_net
 from pp_reliability.errors import Problem, ReliabilityDataError, name_rows
-from pp_reliability.restoration.tables import Device
+from pp_reliability.restoration.tables import INNER_DEVICE, Device
 from pp_reliability.results.summary import format_index
 
 LOAD_COLUMNS = {
@@ -77,7 +77,7 @@ class Explanation:
                 raise ReliabilityDataError([Problem(element, (label,), "", "no such row", "Pass the net explained")])
         for device, action in last.items():
             _operate(net, device, action in ("close", "reconnect", "stick"))
-        if not fault.temporary and fault.element != "switch":
+        if not fault.temporary and fault.element not in ("switch", "load"):
             net[fault.element].loc[fault.label, "in_service"] = False
         return net
 
@@ -127,6 +127,8 @@ class Explanation:
 
 
 def _operate(net: Any, device: Device, closed: bool) -> None:
+    if device.device == INNER_DEVICE:
+        return
     if device.element == "switch":
         net.switch.loc[device.label, "closed"] = closed
     elif device.element not in _SWITCH_KINDS:

@@ -104,7 +104,8 @@ def test_a_temporary_fault_ends_in_the_normal_state():
     ("arguments", "options", "words"),
     [
         (("line", 7), {}, "line, row 7: no such row"),
-        (("load", 0), {}, "no element that can fail"),
+        (("load", 0), {}, "only if it is an LV equivalent"),
+        (("lines", 0), {}, "no element that can fail"),
         (("line", [0, 1]), {}, "one index"),
         (("line", 0), {"depth": 2}, "one fault alone"),
         (("line", 0), {"phases": "a"}, "three_phase"),
