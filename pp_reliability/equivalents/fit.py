@@ -12,10 +12,10 @@ from scipy.optimize import nnls
 
 from pp_reliability.equivalents.events import Lengths, Stages
 
-MOST_LENGTHS = 12  # beyond this many, lengths within a factor of 2 share their conditions
+MOST_LENGTHS = 24  # beyond this many, lengths within a factor of √2 share their conditions
 
 # Where not all conditions can be met, these weights decide.
-_MEANS, _BY_LENGTH, _BY_LENGTH_OF_ONE_FAULT_ALONE, _SPREAD = 1e4, 1e2, 3.0, 1.0
+_MEANS, _BY_LENGTH, _BY_LENGTH_OF_ONE_FAULT_ALONE, _VARIANCE, _SHAPE = 1e4, 1e2, 3.0, 1.0, 0.1
 _MET, _NEARLY_MET = 1e-7, 5e-3
 
 
@@ -23,6 +23,7 @@ _MET, _NEARLY_MET = 1e-7, 5e-3
 class Fit:
     rates: np.ndarray  # of each candidate, a year
     error: float  # the largest relative error of a sector's yearly mean
+    spread_error: float  # that of the standard deviation of a yearly index
     complete: bool
 
 
@@ -34,19 +35,19 @@ class Conditions:
         self._lengths, self._drawn = lengths, drawn
         used = np.unique(real.length)
         self.by_each_length = len(used) <= MOST_LENGTHS
-        band = used if self.by_each_length else np.floor(np.log2(np.maximum(lengths.hours[used], 1e-4)))
+        band = used if self.by_each_length else np.floor(2 * np.log2(np.maximum(lengths.hours[used], 1e-4)))
         band = np.unique(band, return_inverse=True)[1]
         self._band = np.zeros((len(lengths.hours), band.max(initial=-1) + 1))
         self._band[used, band] = 1.0
         if not self.by_each_length:
             self._band = np.hstack([self._band, self._band * lengths.hours[:, None]])
 
-        means, by_length, spread = (rates @ block for block in self._figures(real))
+        means, *others = (rates @ block for block in self._figures(real))
         self._classical = np.allclose(means, sums.ravel(), rtol=1e-9, atol=0)
-        self._target = np.concatenate([sums.ravel(), by_length, spread])
-        self._tier = np.repeat(np.arange(3), (len(means), len(by_length), len(spread)))
-        self._weight = np.array([_MEANS, _BY_LENGTH if self._classical else _BY_LENGTH_OF_ONE_FAULT_ALONE, _SPREAD])
-        self._weight = self._weight[self._tier]
+        self._target = np.concatenate([sums.ravel(), *others])
+        self._tier = np.repeat(np.arange(4), [len(means), *map(len, others)])
+        by_length = _BY_LENGTH if self._classical else _BY_LENGTH_OF_ONE_FAULT_ALONE
+        self._weight = np.array([_MEANS, by_length, _VARIANCE, _SHAPE])[self._tier]
         if not self._classical:  # the cost follows from the lengths, and may not be free to choose
             self._weight[len(means) - sums.shape[1] : len(means)] = _BY_LENGTH
 
@@ -61,12 +62,14 @@ class Conditions:
             size = np.linalg.norm(shares * weight, axis=1)
             found = nnls((shares * weight / size[:, None]).T, weight, maxiter=50 * (len(weight) + len(size)))[0] / size
             rates[allowed] = np.where(found * shares.max(axis=1) > 1e-11, found, 0.0)
-        error, tier = np.abs(rates[allowed] @ shares - 1), self._tier[wanted]
-        limit = np.array([_MET, _MET, _NEARLY_MET] if self._classical else [1e-5, _NEARLY_MET, _NEARLY_MET])
-        return Fit(rates, error[tier == 0].max(initial=0.0), bool((error <= limit[tier]).all()))
+        met, tier = rates[allowed] @ shares, self._tier[wanted]
+        error, spread_error = np.abs(met - 1), np.abs(np.sqrt(met[tier == 2]) - 1).max(initial=0.0)
+        limit = np.array([*((_MET, _MET) if self._classical else (1e-5, _NEARLY_MET)), _NEARLY_MET, np.inf])
+        return Fit(rates, error[tier == 0].max(initial=0.0), spread_error, bool((error <= limit[tier]).all()))
 
-    def _figures(self, stages: Stages) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each event, at a rate of once a year: the means, the same split by length, and the higher moments."""
+    def _figures(self, stages: Stages) -> tuple[np.ndarray, ...]:
+        """For each event, at a rate of once a year: the means, the same split by length, the variances, and what shapes
+        a distribution beyond them."""
         lengths, at, starts = self._lengths, stages.length, stages.starts
         customers, demand = stages.weight[:, 0], stages.weight[:, 1]
         hours, sustained, switched = (
@@ -97,5 +100,6 @@ class Conditions:
         return (
             by_event(means.reshape(len(at), means.shape[1] * means.shape[2])),
             by_event(np.hstack(by_length)),
-            np.hstack([second, third[:, :2], happens]),
+            second,
+            np.hstack([third[:, :2], happens]),
         )
