@@ -11,6 +11,8 @@ from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.surrogates import COLUMN, PARENT, SECTION, Surrogate
 from pp_reliability.options import Options
 
+_NOTABLE_SPREAD = 0.05
+
 COUNTED_TWICE = (
     "the equivalent includes its MV/LV transformer, but this is a low-voltage bus behind another",
     "Attach it to the MV bus in place of that transformer, or derive it from a net whose source is the LV busbar",
@@ -106,6 +108,10 @@ def note_equivalents(cells: Cells, attached: Attached, options: Options, notes: 
     if options.depth != 1 and (options.depth or options.method == "simulation"):
         text = "was derived at depth 1, so it lacks the outages that need two faults at once in a meshed LV grid"
         notes.add("note", "load", COLUMN, rows("depth", 1), text, "Derive it with depth=2")
+    if options.method == "simulation":
+        off = [row for row, own in attached.surrogates.items() if own.content.get("spread_error", 0) > _NOTABLE_SPREAD]
+        text = f"keeps the means, but the standard deviation of its own faults' years is over {_NOTABLE_SPREAD:.0%} off"
+        notes.add("check", "load", COLUMN, cells.labels("load", np.array(off, np.int64)), text, "Keep this grid whole")
     bus_kv = cells.number("bus", "vn_kv")[cells.position("load", "bus")]
     at_mv = set(cells.labels("load", bus_kv > typical.LOW_VOLTAGE_KV))
     text = "includes no MV/LV transformer and sits on a bus above 1 kV, so that transformer never fails"

@@ -37,6 +37,7 @@ _ORIGIN = {
     "depth": int,  # 0 for no limit
     "typical_values": bool,
     "priced_for": str,  # empty if any damage functions and threshold are reproduced
+    "spread_error": float,  # the largest relative error of a yearly index's standard deviation
 }
 
 
@@ -103,8 +104,12 @@ def wrong_figures(content: dict[str, Any], derived: bool) -> dict[str, str]:
     if not derived and "sectors" not in wrong and len(content["sectors"]) != 1:
         wrong["sectors"] = "one name"
     if derived:
-        wrong |= {name: f"a {kind.__name__}" for name, kind in _ORIGIN.items() if type(content.get(name)) is not kind}
+        wrong |= {name: f"a {kind.__name__}" for name, kind in _ORIGIN.items() if not _is_a(content.get(name), kind)}
     return wrong
+
+
+def _is_a(value: Any, kind: type) -> bool:
+    return _is_number(value) if kind is float else type(value) is kind
 
 
 def _is_number(value: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_reliability.data import surrogates, typical
 from pp_reliability.data.attached import pricing_key
-from pp_reliability.data.cells import Cells
+from pp_reliability.data.cells import ALL_PHASES, Cells
 from pp_reliability.data.columns import LOAD_TABLES
 from pp_reliability.data.laws import EXPONENTIAL
 from pp_reliability.data.profiles import HOURS_PER_YEAR
@@ -22,7 +22,6 @@ from pp_reliability.results.totals import COUNT, ENERGY, HOURS, MOMENTARY
 from pp_reliability.study import run
 
 TOLERANCE = 1e-3
-_SIMULATED_TOLERANCE = np.inf  # a simulation's figures need not fit together, as each has its own sampling error
 
 
 class NoEquivalentError(Exception):
@@ -43,18 +42,19 @@ class Condenser:
         self._model = model = replace(model, modes=model.modes[own])
         self._options, self._members, mode_grid = options, members, members.mode[own]
         self._typical = any(note.kind in ("typical value", "assumed protection") for note in model.notes)
-        result = run(model, options)
+        result = run(model, options, net=cells.net)
         self.notes, self._totals = result._model.notes, result._totals.part
         self._part_node = model.graph.part_node(model.parts)
-        self._power, self._bus_kv = _power(cells), cells.number("bus", "vn_kv")
+        self._power, bus_kv = _power(cells), cells.number("bus", "vn_kv")
+        self._all_phases = (cells.filled("line", "phases") == ALL_PHASES).all()
         self._feed_kv = np.zeros(len(model.grid.node))
-        np.maximum.at(self._feed_kv, model.graph.vertex_node[: len(self._bus_kv)], self._bus_kv)
-        self._feed_kv[0] = self._bus_kv[model.wiring.source_bus].max()
+        np.maximum.at(self._feed_kv, model.graph.vertex_node[: len(bus_kv)], bus_kv)
+        self._feed_kv[0] = bus_kv[model.wiring.source_bus].max()
 
         real, event = real_outages(model, options)
         radial, self._radial_node = radial_outages(model, options)
         keys = [length_keys(model, options, real), length_keys(model, options, radial)]
-        if options.method == "simulation" or (options.depth or 1) > 1:
+        if options.method == "simulation" or (options.depth or 1) > 1 or options.limits:
             keys.append(self._mean_lengths())
         distinct, length = _distinct_rows(np.vstack(keys))
         self._lengths = Lengths(model, options, distinct)
@@ -88,22 +88,21 @@ class Condenser:
         if not fit.complete:
             candidates = self._with_plain_outages(candidates, own, at)
             fit = conditions.meet(candidates.stages)
-        if fit.error > (_SIMULATED_TOLERANCE if options.method == "simulation" else TOLERANCE):
-            raise NoEquivalentError(f"its faults cannot be condensed to within {TOLERANCE:.1%} at this depth")
+        # A simulation's figures need not fit together, as each has its own sampling error.
+        if fit.error > TOLERANCE and options.method != "simulation":
+            raise NoEquivalentError(f"its faults cannot be condensed to within {TOLERANCE:.1%} with these options")
 
         node = model.grid.node
         behind_trafo = node["tier"][self._part_node[own]] > node["tier"][root]
         twigs = Twigs(model, self._lengths, root, candidates, fit.rates)
         content |= {
-            "includes_transformer": bool(
-                self._feed_kv[root] > typical.LOW_VOLTAGE_KV >= self._bus_kv[parts["bus"]].min()
-            )
-            or bool(behind_trafo.all() and self._feed_kv[root] > typical.LOW_VOLTAGE_KV),
-            "model": options.model,
+            "includes_transformer": bool(behind_trafo.any() and self._feed_kv[root] > typical.LOW_VOLTAGE_KV),
+            "model": "" if self._all_phases and (parts["phases"] == ALL_PHASES).all() else options.model,
             "method": options.method,
             "depth": options.depth or int(options.method == "enumeration"),
             "typical_values": self._typical,
             "priced_for": "" if conditions.by_each_length else pricing_key(options),
+            "spread_error": round(float(fit.spread_error), 3),
         }
         phases = np.where(behind_trafo, surrogates.REACHING_PHASES, parts["phases"])
         return from_text(surrogates.write(content | twigs.content(own, self._part_node[own], phases)))
@@ -160,7 +159,7 @@ class Condenser:
         )
 
     def _mean_lengths(self) -> np.ndarray:
-        """For overlapping outages, which have lengths of their own: each part's mean sustained and momentary length."""
+        """Overlaps and limits make lengths of their own: each part's mean sustained and momentary length."""
         totals, demand_mw, limit_h = self._totals, self._model.parts["demand_mw"], self._options.momentary_h
         sustained_h = np.maximum(indices.ratio(totals[:, HOURS], totals[:, COUNT]), 1.001 * limit_h)
         momentary_h = indices.ratio(

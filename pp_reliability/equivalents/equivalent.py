@@ -80,7 +80,8 @@ class Equivalent:
             for _, *kind, customers, demand in content["parts"]:
                 total = shares.setdefault(tuple(kind), [0.0, 0.0])
                 total[:] = total[0] + customers, total[1] + demand
-            content |= dict.fromkeys(surrogates.DERIVED_FIGURES, 0.0) | {"model": "", "priced_for": "", "depth": 0}
+            content |= dict.fromkeys(surrogates.DERIVED_FIGURES, 0.0) | {"spread_error": 0.0}
+            content |= {"model": "", "method": "", "priced_for": "", "depth": 0}
             content |= {"sections": [], "faults": [], "parts": [[0, *kind, *total] for kind, total in shares.items()]}
         return from_text(surrogates.write(content))
 

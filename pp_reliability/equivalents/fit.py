@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from pp_reliability.equivalents.events import Lengths, Stages
+from pp_reliability.results.indices import ratio
 
 MOST_LENGTHS = 24  # beyond this many, lengths within a factor of √2 share their conditions
 
@@ -22,7 +23,7 @@ _MET, _NEARLY_MET = 1e-7, 5e-3
 @dataclass
 class Fit:
     rates: np.ndarray  # of each candidate, a year
-    error: float  # the largest relative error of a sector's yearly mean
+    error: float  # the largest relative error of a yearly mean
     spread_error: float  # that of the standard deviation of a yearly index
     complete: bool
 
@@ -32,7 +33,7 @@ class Conditions:
 
     def __init__(self, lengths: Lengths, real: Stages, rates: np.ndarray, sums: np.ndarray, drawn: bool) -> None:
         """``real`` are the events at depth 1. ``sums`` are the study's own totals, [column, sector], and go first."""
-        self._lengths, self._drawn = lengths, drawn
+        self._lengths, self._sums, self._drawn = lengths, sums, drawn
         used = np.unique(real.length)
         self.by_each_length = len(used) <= MOST_LENGTHS
         band = used if self.by_each_length else np.floor(2 * np.log2(np.maximum(lengths.hours[used], 1e-4)))
@@ -65,7 +66,9 @@ class Conditions:
         met, tier = rates[allowed] @ shares, self._tier[wanted]
         error, spread_error = np.abs(met - 1), np.abs(np.sqrt(met[tier == 2]) - 1).max(initial=0.0)
         limit = np.array([*((_MET, _MET) if self._classical else (1e-5, _NEARLY_MET)), _NEARLY_MET, np.inf])
-        return Fit(rates, error[tier == 0].max(initial=0.0), spread_error, bool((error <= limit[tier]).all()))
+        totals = (rates @ figures[:, self._tier == 0]).reshape(self._sums.shape).sum(axis=1)
+        mean_error = np.abs(ratio(totals - self._sums.sum(axis=1), self._sums.sum(axis=1))).max()
+        return Fit(rates, mean_error, spread_error, bool((error <= limit[tier]).all()))
 
     def _figures(self, stages: Stages) -> tuple[np.ndarray, ...]:
         """For each event, at a rate of once a year: the means, the same split by length, the variances, and what shapes
