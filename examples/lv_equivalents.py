@@ -8,12 +8,11 @@ import pandas as pd
 import pp_reliability as ppr
 
 SHOWN = ["saifi", "saidi_h", "aens_kwh"]
-THREE_PHASE = {"model": "three_phase"}
+THREE_PHASE = {"model": "three_phase", "fault_shares": (0.7, 0.2, 0.1)}
 SIMULATION = {"method": "simulation", "years": 200_000, "seed": 1}
 
 
 def timed(function, net, **options):
-    function(net, **options)  # the first call loads the compiled code
     start = time.perf_counter()
     return function(net, **options), time.perf_counter() - start
 
@@ -23,6 +22,8 @@ def show(title, table):
 
 
 lv = ppr.grids.suburban_lv()
+for options in ({"depth": 2}, SIMULATION):  # the first calls load the compiled code, and are not timed
+    ppr.equivalent(lv, **options)
 eq, derive_s = timed(ppr.equivalent, lv, **THREE_PHASE)
 print(f"{eq}\nDerived in {derive_s:.2f} s. For its own grid the paper finds 1.555 a year and 0.588 h, in 2.5 hours.")
 
@@ -33,21 +34,17 @@ for table in ("line", "trafo", "switch", "load"):
 single.bus = single.bus.loc[single.ext_grid.bus]
 ppr.attach_equivalent(single, single.ext_grid.bus[0], eq)
 
-# Depth 3 leaves out less than a part in a million here, so it stands for the true means.
-exact = ppr.evaluate(lv, depth=2, **THREE_PHASE)
-exact = (exact.system + exact.left_out)[SHOWN]
-means, years = {}, {}
+means, years, enumerations = {}, {}, {}
 for name, net, depth in (("original", lv, None), ("depth 1", lv, 1), ("depth 2", lv, 2), ("equivalent", single, None)):
     simulated, simulation_s = timed(ppr.evaluate, net, depth=depth, **SIMULATION, **THREE_PHASE)
     row = {**simulated.system[SHOWN], "± SAIDI": simulated.standard_error.saidi_h, "simulation, s": simulation_s}
     if name != "original":
         enumerated, row["enumeration, s"] = timed(ppr.evaluate, net, depth=depth, **THREE_PHASE)
-        row["states"] = enumerated.state_count
-        row |= {
-            f"error of {index}, %": error for index, error in (100 * (enumerated.system[SHOWN] / exact - 1)).items()
-        }
+        row["states"], enumerations[name] = enumerated.state_count, enumerated.system[SHOWN]
     means[name], years[name] = row, simulated.annual[SHOWN]
-show("The LV grid: simulated means, and the errors of the enumerated ones", pd.DataFrame(means))
+show("The LV grid, simulated for 200,000 years", pd.DataFrame(means))
+errors = 100 * (pd.DataFrame(enumerations).div(enumerations["depth 2"], axis=0) - 1)
+show("Errors in % against depth 2, by enumeration, which has no sampling error", errors.drop(columns="depth 2"))
 print("The paper's equivalent is off by 1.9 % in SAIFI, 3.7 % in SAIDI and 1.5 % in ENS.")
 spread = {name: annual.describe([0.5, 0.9, 0.99]).loc[["std", "50%", "90%", "99%"]] for name, annual in years.items()}
 show("The distribution of a year's indices", pd.concat(spread, axis=1).T.swaplevel().loc[SHOWN])
@@ -60,8 +57,9 @@ for name, net in (("full", mv), ("equivalents", ppr.reduce_lv(mv)), ("lumped", p
     rows[name] = {"buses": len(net.bus), **result.annual[SHOWN].std().add_prefix("std of "), "seconds": seconds}
 show("5,000 simulated years of each", pd.DataFrame(rows).T)
 
-show("The two models of the LV grid", ppr.compare_models(lv).system.loc[[*SHOWN, "ecost"]])
+models = ppr.compare_models(lv, fault_shares=THREE_PHASE["fault_shares"])
+show("The two models of the LV grid", models.system.loc[[*SHOWN, "ecost"]])
 print(
     "Here the three-phase model gives the lower figures, as a fuse spares the customers on the other phases.\n"
-    "The paper reports the opposite, but does not say how its two models differ in components or protection."
+    "The paper reports the opposite, and gives no data from which the cause could be found."
 )

@@ -93,7 +93,7 @@ def note_equivalents(cells: Cells, attached: Attached, options: Options, notes: 
         return cells.labels("load", np.array(chosen, np.int64))
 
     again = "Derive it again with this study's options"
-    text = "is an LV equivalent: its figures are means over its customers, and it counts as one component"
+    text = "is an LV equivalent: one component that keeps the means over its customers, but not the risk of each"
     notes.add("note", "load", COLUMN, rows("format", surrogates.FORMAT_NAME), text, "Study single customers in full")
     text = "was derived from a net with typical values or assumed protection"
     notes.add("note", "load", COLUMN, rows("typical_values", True), text, "See the assumptions of that net")

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from pp_reliability.data.columns import LOAD_TABLES
 from pp_reliability.data.profiles import HOURS_PER_YEAR
-from pp_reliability.errors import Problem, ReliabilityDataError, name_rows
+from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError, name_rows
 from pp_reliability.results import indices
 from pp_reliability.results.samples import Batch, Samples, shares_of
 from pp_reliability.results.simulated import Simulated
@@ -183,6 +184,9 @@ class Risk:
     def _reaching(self, name: str, code: int, least: float, by: str) -> Any:
         if np.ndim(least) or not not_negative("hours", least)[0] > 0:
             raise ReliabilityDataError(f"hours={least!r} cannot be used: give one number above 0.")
+        if len(self._model.graph.attached.faults):
+            text = f"{name} is approximate: an LV equivalent does not keep how its faults fall on single customers."
+            warnings.warn(text, AssumptionWarning, stacklevel=3)
         table = self._mean(lambda values: (values >= least * (1 - _ROUNDING)).mean(axis=0)[:, None], 1, code, by, True)
         return self._shaped(by, table, name)
 

@@ -37,6 +37,12 @@ def test_its_own_outages_overlap_with_those_of_the_mv_grid():
     assert abs(result.load.outage_h_per_year[row] - hours) < 4 * result.load_standard_error.outage_h_per_year[row]
 
 
+def test_figures_of_single_customers_come_with_a_warning(reduced):
+    risk = ppr.evaluate(reduced, method="simulation", years=50, seed=1).risk
+    with pytest.warns(ppr.AssumptionWarning, match="cemi is approximate"):
+        risk.cemi(2)
+
+
 def test_it_survives_files_and_the_toolbox(reduced, tmp_path):
     expected = ppr.evaluate(reduced)
     pp.to_excel(reduced, str(tmp_path / "net.xlsx"))
