@@ -98,7 +98,7 @@ def _percent(values: pd.Series, base: pd.Series) -> pd.Series:
 
 
 def _side_by_side(single: pd.DataFrame, three: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name in LOAD_COLUMNS:
         columns |= {f"{name}_single_line": single[name], f"{name}_three_phase": three[name]}
         columns[f"{name}_difference"] = three[name] - single[name]

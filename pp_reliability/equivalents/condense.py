@@ -8,7 +8,7 @@ import numpy as np
 from pp_reliability.data import surrogates, typical
 from pp_reliability.data.attached import pricing_key
 from pp_reliability.data.cells import ALL_PHASES, Cells
-from pp_reliability.data.columns import LOAD_TABLES
+from pp_reliability.data.columns import LOAD_TABLES, UNIT_TABLES
 from pp_reliability.data.laws import EXPONENTIAL
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.equivalents.equivalent import Equivalent, from_text
@@ -54,7 +54,8 @@ class Condenser:
         real, event = real_outages(model, options)
         radial, self._radial_node = radial_outages(model, options)
         keys = [length_keys(model, options, real), length_keys(model, options, radial)]
-        if options.method == "simulation" or (options.depth or 1) > 1 or options.limits:
+        islands = any(cells.filled(table, "grid_forming").any() for table in UNIT_TABLES)
+        if options.method == "simulation" or (options.depth or 1) > 1 or options.limits or islands:
             keys.append(self._mean_lengths())
         distinct, length = _distinct_rows(np.vstack(keys))
         self._lengths = Lengths(model, options, distinct)
@@ -118,12 +119,11 @@ class Condenser:
         rate, unavailability = saifi * lps, float(indices.ratio(sums[ENERGY], demand_mw * HOURS_PER_YEAR))
         if unavailability >= 1:
             raise NoEquivalentError("its outages add up to more than the whole year; check the rates and repair times")
-        mttr_h = indices.ratio(HOURS_PER_YEAR * unavailability, (1 - unavailability) * rate)
-        values = (rate, mttr_h, lps, customers, demand_mw, power.real, power.imag)
-        values += (unavailability, saifi, saidi_h, maifi, sums[ENERGY])  # type: ignore[assignment]
-        return dict(zip(surrogates.FIGURES + surrogates.DERIVED_FIGURES, map(float, values), strict=True)) | {
-            "lps": lps
-        }
+        mttr_h = HOURS_PER_YEAR * unavailability / ((1 - unavailability) * rate) if rate else 0.0
+        values = [rate, mttr_h, lps, customers, demand_mw, power.real, power.imag]
+        values += [unavailability, saifi, saidi_h, maifi, sums[ENERGY]]
+        names = surrogates.FIGURES + surrogates.DERIVED_FIGURES
+        return dict(zip(names, map(float, values), strict=True)) | {"lps": lps}
 
     def _own_faults(self, grid: int) -> Candidates:
         """The grid's faults as they act on its tree. For a radial grid with sure devices they are the real ones."""
@@ -159,7 +159,7 @@ class Condenser:
         )
 
     def _mean_lengths(self) -> np.ndarray:
-        """Overlaps and limits make lengths of their own: each part's mean sustained and momentary length."""
+        """Each part's mean sustained and momentary length: overlaps, limits and islands make their own."""
         totals, demand_mw, limit_h = self._totals, self._model.parts["demand_mw"], self._options.momentary_h
         sustained_h = np.maximum(indices.ratio(totals[:, HOURS], totals[:, COUNT]), 1.001 * limit_h)
         momentary_h = indices.ratio(

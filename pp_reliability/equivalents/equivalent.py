@@ -74,7 +74,7 @@ class Equivalent:
     def lumped(self) -> "Equivalent":
         """The model that planners use today: the same customers and demand, and no LV faults."""
         surrogate = surrogates.read(self._text)
-        content = surrogate.content | {"failure_rate_per_year": 0.0, "mttr_h": 0.0}
+        content: dict[str, Any] = surrogate.content | {"failure_rate_per_year": 0.0, "mttr_h": 0.0}
         if "parts" in content:
             shares: dict[tuple[int, ...], list[float]] = {}
             for _, *kind, customers, demand in content["parts"]:

@@ -48,8 +48,8 @@ def find_faults(
             places.append(place.take(rows[own]))
             places[-1]["temporary"] = temporary
     if len(graph.attached.faults):
-        own = _faults_of_equivalents(cells, graph, sum(map(len, components)))
-        for found, more in zip((components, modes, places), own, strict=True):
+        inner = _faults_of_equivalents(cells, graph, sum(map(len, components)))
+        for found, more in zip((components, modes, places), inner, strict=True):
             found.append(more)
     mode, place = joined(modes), joined(places)
     spot = np.where(place["edge"] == NO_EDGE, place["a"], len(graph.node) + place["edge"])

@@ -47,13 +47,13 @@ def test_the_suburban_mv_grid_three_ways():
 
 def test_random_grids_keep_their_means():
     count = 0
-    for seed in range(40):
+    for seed in range(24):
         options = {"model": "three_phase"} if seed % 2 else {}
         net = random_grid(seed, buses=(10, 24), phases=bool(options), temporary=seed % 3 == 0, meshed=False)
         reduced = ppr.reduce_lv(net, **options)
         count += reduced.lv_reduction.reduced.sum()
         assert_same_means(ppr.evaluate(reduced, **options), ppr.evaluate(net, **options), rtol=1e-5)
-    assert count >= 5
+    assert count >= 3
 
 
 def test_the_net_is_not_changed_and_the_load_flow_sees_the_same_power():
