@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from pp_reliability.errors import ReliabilityDataError
@@ -103,7 +104,7 @@ def new_figure(width: float, height: float) -> Figure:
     """pyplot loads only here, so that a report needs no backend."""
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height), layout="constrained")
+    return pyplot.figure(figsize=(width, height), layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))
 
 
 def axes_for(ax: Axes | None, width: float, height: float) -> Axes:

@@ -52,7 +52,7 @@ def grid(
 ) -> Figure:
     """The grid with its loads coloured by a column of ``result.load``, or by any Series indexed like ``net.load``.
 
-    Ties and sources are always drawn. Closed switches are drawn where they are few, unless ``switches`` says otherwise.
+    Switches are left out where hundreds would hide the grid. ``switches`` shows all, or none but a few ties.
     """
     look.require_result(result)
     scene, loads = make_scene(net, result._model), load_values(net, result, value)
@@ -223,7 +223,7 @@ def _draw_grid(ax: Axes, scene: Scene, switches: bool | None) -> list[Line2D]:
     legend = []
     for name, symbol in _SYMBOLS.items():
         always, crowded = (
-            name in ("tie", "source"),
+            name == "source" or (name == "tie" and len(places[name]) <= _MOST_SYMBOLS),
             len(places[name]) > _MOST_SYMBOLS or len(devices) > 5 * _MOST_SYMBOLS,
         )
         if always or (not crowded if switches is None else switches):
