@@ -79,7 +79,7 @@ def distribution(
         edges = 10 ** (np.arange(np.floor(least), np.floor(most) + 2) / 5)
         _log_axis(ax)
     else:
-        edges = MaxNLocator(40, steps=[1, 2, 2.5, 5, 10]).tick_values(min(values.min(), 0.9 * top), top)
+        edges = np.array(MaxNLocator(40, steps=[1, 2, 2.5, 5, 10]).tick_values(min(values.min(), 0.9 * top), top))
     shares = np.histogram(np.maximum(values * (1 + 1e-9), edges[0]), edges)[0] / len(values)
     ax.bar(edges[:-1] + np.diff(edges) / 2, shares, 0.9 * np.diff(edges), color=look.BLUE)
     ax.margins(y=0.25)
@@ -214,7 +214,7 @@ def compare(
     figure = look.new_figure(11, bars_height + 5.2 * bool(scenes))
     holder: Any = figure
     if scenes:
-        upper, holder = figure.subfigures(2, 1, height_ratios=[5.2, bars_height])
+        upper, holder = holder.subfigures(2, 1, height_ratios=[5.2, bars_height])
         axes, legend = upper.subplots(1, len(scenes)), []
         scale = look.scale_of(np.concatenate([table["value"] for table in loads]))
         for ax, name, scene, table in zip(axes, results, scenes, loads, strict=True):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
@@ -182,9 +183,15 @@ def frame_map(ax: Axes, scene: Scene, shown: np.ndarray | None = None) -> None:
     if scene.in_km and (span_km := max(np.ptp(shown.real), np.ptp(shown.imag))):
         length_km = float(f"{span_km / 8:.1g}")
         bar = AnchoredSizeBar(
-            ax.transData, length_km, f"{length_km:g} km", "lower left", color=look.MUTED, frameon=False
+            ax.transData,
+            length_km,
+            f"{length_km:g} km",
+            "lower left",
+            color=look.MUTED,
+            frameon=False,
+            fontproperties=FontProperties(size=8),
         )
-        ax.add_artist(bar).txt_label.get_children()[0].set_fontsize(8)
+        ax.add_artist(bar)
 
 
 def _extent(scene: Scene) -> np.ndarray:
@@ -222,12 +229,10 @@ def _draw_grid(ax: Axes, scene: Scene, switches: bool | None) -> list[Line2D]:
     }
     legend = []
     for name, symbol in _SYMBOLS.items():
-        always, crowded = (
-            name == "source" or (name == "tie" and len(places[name]) <= _MOST_SYMBOLS),
-            len(places[name]) > _MOST_SYMBOLS or len(devices) > 5 * _MOST_SYMBOLS,
-        )
-        if always or (not crowded if switches is None else switches):
-            shrink = 0.5 if len(places[name]) > 100 and always else 1.0
+        few, major = len(places[name]) <= _MOST_SYMBOLS, name in ("source", "tie")
+        wanted = few and len(devices) <= 5 * _MOST_SYMBOLS if switches is None else switches
+        if wanted or (few and major):
+            shrink = 0.5 if len(places[name]) > 100 and major else 1.0
             sized = symbol | {"ms": symbol["ms"] * shrink, "mew": symbol["mew"] * shrink}
             legend += _draw_symbols(
                 ax, places[name], label=name, zorder=2.5 if symbol["ms"] < 3 or name == "transformer" else 4, **sized

@@ -148,7 +148,7 @@ def _branches(
                 route = np.concatenate([route[:1], geodata.along(routes[row], *route), route[1:]])
             rows.append((table, label, buses[ends[:, row]], route, is_open[row]))
     labels = cells.frame("switch").index
-    for row in np.flatnonzero(wiring.switch_other_bus != EMPTY):
+    for row in np.flatnonzero(wiring.switch_other_bus != EMPTY).tolist():
         pair = [wiring.switch_bus[row], wiring.switch_other_bus[row]]
         rows.append(
             (

@@ -74,7 +74,7 @@ class Samples:
         yield from zip(self.blocks, kept, strict=False)
         rest, size, signed = self.blocks[len(kept) :], sum(found.nbytes for found in kept), 0
         for block, found in zip(rest, map_tasks(Simulation.replay, self.simulation, rest, local), strict=True):
-            size, signed = size + found.nbytes, signed + np.count_nonzero(found["weight"] != 1)
+            size, signed = size + found.nbytes, signed + int(np.count_nonzero(found["weight"] != 1))
             if size <= _KEPT_BYTES:
                 kept.append(found)
             yield block, found
