@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pp_reliability.files.data_import import read_reliability_data as read_reliability_data
     from pp_reliability.files.nets import read_net as read_net
     from pp_reliability.files.template import write_reliability_data as write_reliability_data
+    from pp_reliability.planning.batch import evaluate_many as evaluate_many
     from pp_reliability.planning.plans import apply_switches as apply_switches
     from pp_reliability.planning.prepared import Study as Study
     from pp_reliability.planning.prepared import prepare as prepare
@@ -60,6 +61,7 @@ _HOME = {
     "compare_reductions": "equivalents.compare",
     "equivalent": "equivalents.derive",
     "evaluate": "study",
+    "evaluate_many": "planning.batch",
     "explain": "restoration.explain",
     "fit_repair_times": "data.repair_fit",
     "line_rates": "data.line_rates",

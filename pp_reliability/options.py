@@ -16,6 +16,7 @@ from pp_reliability.data.damage import DamageFunctions, Points
 from pp_reliability.data.laws import make_laws
 from pp_reliability.data.profiles import Profiles
 from pp_reliability.errors import ReliabilityDataError
+from pp_reliability.methods.cluster import check_client
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -70,6 +71,7 @@ class Options:
     mttf_volatility: float | None = None
     horizon_years: int | None = None
     workers: int = 1
+    client: Any = None
     progress: bool | None = None
 
     @classmethod
@@ -88,6 +90,10 @@ class Options:
         complaints = complaints or self._check_combination()
         if complaints:
             raise ReliabilityDataError(" ".join(complaints))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A connection cannot be pickled, and a worker that gets these options is to do its task itself."""
+        return self.__dict__ | {"client": None}
 
     @cached_property
     def damage(self) -> DamageFunctions:
@@ -142,6 +148,8 @@ class Options:
             wanted = "True or False"
         elif name == "profiles" and not hasattr(value, "keys"):
             wanted = "a DataFrame or a dict with one series for each profile's name"
+        elif name == "client" and not check_client(value):
+            wanted = "a distributed.Client, or the address of a Dask scheduler"
         elif name == "fault_shares":
             wanted = self._check_shares(value)
         return wanted and f"{name}={value!r} cannot be used: give {wanted}."
@@ -171,6 +179,7 @@ class Options:
              "The simulation prices each interruption at its drawn length, so it cannot honour cost_durations='mean'."),
             (not self.limits and given(*DEFAULT_LIMITS, "demand_level"),
              f"Pass limits='load_flow' for {', '.join(given(*DEFAULT_LIMITS, 'demand_level'))} to have an effect."),
+            (self.workers > 1 and given("client"), "Give either workers for this machine, or client for a cluster."),
             (self.model == "single_line" and given("fault_shares"), "fault_shares needs model='three_phase'."),
             (self.years and self.max_years, "Give years or max_years, not both."),
             (self.years and self.min_years and not self.tolerance, "With years, min_years needs a tolerance."),

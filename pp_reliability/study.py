@@ -52,6 +52,7 @@ def evaluate(net: Any, **options: Any) -> Result:
     mttf_drift, mttf_volatility, horizon_years : Let each component's mean time to failure follow a geometric Brownian
         motion, with time in years, that starts afresh every ``horizon_years`` (1 by default).
     workers : How many of this machine's cores to use.
+    client : A ``distributed.Client``, or the address of a Dask scheduler, to spread the work over more machines.
     progress : Whether to show a bar. By default, a long run shows one on a terminal or in a notebook.
     """
     settings = Options.of(options)

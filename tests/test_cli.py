@@ -76,7 +76,7 @@ def test_the_examples_in_the_help_parse(run, command):
 
 def test_every_option_of_the_python_call_has_a_flag():
     flags = set(vars(build_parser().parse_args(["evaluate", "grid.json"])))
-    assert {field.name for field in dataclasses.fields(Options)} - {"client"} <= flags
+    assert {field.name for field in dataclasses.fields(Options)} <= flags
 
 
 def test_json_alone_goes_to_standard_output(run):

@@ -52,6 +52,7 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Any, str, str]]] = {
     },
     "speed": {
         "workers": (int, "N", "cores of this machine to use (default: 1)"),
+        "client": (str, "ADDRESS", "or spread the work over the Dask cluster with this scheduler"),
         "progress": (bool, "", "show a progress bar (default: on a terminal)"),
     },
 }

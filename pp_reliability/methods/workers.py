@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from pp_reliability._jit import is_interactive
+from pp_reliability.methods.cluster import map_on_cluster
 from pp_reliability.options import Options
 
 S = TypeVar("S")
@@ -14,7 +15,10 @@ R = TypeVar("R")
 
 
 def map_tasks(work: Callable[[S, T], R], shared: S, tasks: Iterable[T], options: Options) -> Generator[R, None, None]:
-    """``work(shared, task)`` for each task. The kernels release the GIL, so threads use the machine's cores."""
+    """``work(shared, task)`` for each task, on a Dask cluster or on threads: the kernels release the GIL."""
+    if options.client is not None:
+        yield from map_on_cluster(work, shared, tasks, options.client)
+        return
     if options.workers == 1:
         yield from (work(shared, task) for task in tasks)
         return

@@ -16,9 +16,7 @@ from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.options import Options, takes_options
 from pp_reliability.planning.edits import find_column, find_rows, with_cells
 from pp_reliability.planning.prepared import Study, evaluate_instead
-from pp_reliability.results.result import Result
-
-_TABLES = ("system", "feeder", "sector", "load", "asymmetric_load", "component")
+from pp_reliability.planning.tables import check_table, rows_of, stacked, warn_once, without_rows
 
 
 class Axis:
@@ -76,8 +74,7 @@ def sweep(net: Any, *axes: Axis | Mapping[str, Iterable[Any]], table: str = "sys
     >>> sweep(net, Axis("line.failure_rate_per_km_year", factors=[0.5, 1, 2]), {"trafo.repair_time_h": [10, 200]})
     """
     require_net(net)
-    if table not in _TABLES:
-        raise ReliabilityDataError(f"table={table!r} cannot be used: give one of {', '.join(_TABLES)}.")
+    check_table(table)
     swept = _listed(axes, options)
     points = list(itertools.product(*(axis._steps for axis in swept)))
     settings = [_options_at(swept, point, options) for point in points]
@@ -89,17 +86,15 @@ def sweep(net: Any, *axes: Axis | Mapping[str, Iterable[Any]], table: str = "sys
             trial = trial if axis._is_option or axis._scales else _set(trial, axis, value)
         if study is None or given.get("strict"):  # scaling fills cells, which would hide them from strict=True
             study = Study(trial, given)
-            notes.append(study._kept.model.notes)
+            notes.append(without_rows(study._kept.model.notes))
         for axis, (_, factor) in zip(swept, point, strict=True):
             trial = _scale(trial, axis, factor, given) if axis._scales else trial
         result = evaluate_instead(study, trial, given)
-        notes = [max([*notes, result._model.notes], key=lambda some: sum(note.kind != "note" for note in some))]
-        frames.append(_rows_of(result, table))
-    notes[0].warn(stacklevel=2, see="evaluate(net).assumptions")
-
+        notes.append(without_rows(result._model.notes))
+        frames.append(rows_of(result, table))
+    warn_once(notes, stacklevel=2)
     labels = pd.DataFrame([[label for label, _ in point] for point in points], columns=[axis.name for axis in swept])
-    labels = labels.loc[labels.index.repeat([len(frame) for frame in frames])].reset_index(drop=True)
-    return pd.concat([labels, pd.concat(frames, ignore_index=True)], axis=1)
+    return stacked(labels, frames)
 
 
 def _listed(axes: Sequence[Any], options: Mapping[str, Any]) -> list[Axis]:
@@ -156,11 +151,3 @@ def _scale(net: Any, axis: Axis, factor: float, options: Mapping[str, Any]) -> A
             raise ReliabilityDataError([Problem(table, (), column, problem, "Give values instead of factors")])
         net = with_cells(net, table, column, positions, values * factor)
     return net
-
-
-def _rows_of(result: Result, table: str) -> pd.DataFrame:
-    if table == "system":
-        errors = result.standard_error if result.method == "simulation" else None  # type: ignore[attr-defined]
-        return pd.DataFrame([{**result.system, **({} if errors is None else errors.add_suffix("_standard_error"))}])
-    frame = getattr(result, table)
-    return frame if table == "component" else frame.rename_axis(table).reset_index()
