@@ -3,6 +3,7 @@
 Needs the ``benchmark`` extra. Run it from the repository's root: ``python -m benchmarks.peers``.
 """
 
+import copy
 import time
 import warnings
 
@@ -86,7 +87,78 @@ def prepared_over_relcalc(lines=10_000, *, reach=50, repeats=50):
     return ours_s / best_time_s(relcalc, repeats)
 
 
+def load_into_veragrid(net):
+    """Returns a function that simulates some years of an RBTS grid, and gives each year's SAIFI and SAIDI.
+
+    Lines with an open switch are left out, since VeraGrid closes no tie.
+    """
+    import VeraGridEngine as vg
+
+    grid = vg.MultiCircuit()
+    buses = {bus.Index: grid.add_bus(vg.Bus(Vnom=bus.vn_kv)) for bus in net.bus.itertuples()}
+    for bus in net.ext_grid.bus:
+        buses[bus].is_slack = True
+        grid.add_generator(buses[bus], vg.Generator(P=1e3, Pmax=1e3))
+    for load in net.load.itertuples():
+        grid.add_load(buses[load.bus], vg.Load(P=load.p_mw * load.load_factor, n_customers=int(load.customers)))
+
+    def failures(rate_per_year, repair_time_h):
+        return {"mttf": 8760 / rate_per_year, "mttr": repair_time_h} if rate_per_year > 0 else {}
+
+    for line in net.line.drop(net.switch.element[~net.switch.closed & (net.switch.et == "l")]).itertuples():
+        data = failures(line.failure_rate_per_km_year * line.length_km, line.repair_time_h)
+        grid.add_line(vg.Line(buses[line.from_bus], buses[line.to_bus], x=0.01, **data))
+    for trafo in net.trafo.itertuples():
+        data = failures(trafo.failure_rate_per_year, trafo.repair_time_h)
+        grid.add_transformer2w(vg.Transformer2W(buses[trafo.hv_bus], buses[trafo.lv_bus], x=0.01, **data))
+    grid.create_profiles(8760, 1, "h")
+
+    def simulate(years):
+        mode = vg.ReliabilityMode.GridMetrics
+        driver = vg.ReliabilityStudyDriver(grid, vg.PowerFlowOptions(), reliability_mode=mode, n_sim=years)
+        driver.run()
+        running_means = np.array([driver.results.SAIFI_evolution, driver.results.SAIDI_evolution])
+        return np.diff(running_means * np.arange(1, years + 1), prepend=0)
+
+    return simulate
+
+
+def as_veragrid_sees_it(net):
+    """A copy with VeraGrid's simpler rules: a failed branch is cut out alone and at once, no tie is ever closed, and
+    a repair is rounded down to whole hours."""
+    net = copy.deepcopy(net)
+    net.switch = net.switch[~net.switch.closed]
+    ppr.set_reliability(net, "switch", transfer_probability=0)
+    for end in ("from_bus", "to_bus"):
+        pp.create_switches(net, net.line[end].tolist(), net.line.index.tolist(), "l", type="CB")
+    ppr.set_reliability(net, "trafo", protected=True)
+    for table, rate in (("line", "failure_rate_per_km_year"), ("trafo", "failure_rate_per_year")):
+        lasts_an_hour = np.exp(-1 / net[table].repair_time_h)
+        net[table][rate] *= lasts_an_hour
+        net[table]["repair_time_h"] = 1 / (1 - lasts_an_hour)
+    return net
+
+
+def years_per_second_over_veragrid(years=300):
+    """Simulated years a second on RBTS Bus 2, ours over VeraGrid's. Ours includes protection, switching and cost."""
+    net = ppr.grids.rbts_bus2()
+    simulate = load_into_veragrid(net)
+    simulate(2)
+    setup_s, start = best_time_s(lambda: simulate(1), 1), time.perf_counter()
+    annual = simulate(years + 1)
+    theirs = years / (time.perf_counter() - start - setup_s)
+
+    expected = ppr.evaluate(as_veragrid_sees_it(net)).system[["saifi", "saidi_h"]].to_numpy()
+    mean, error = annual.mean(axis=1), annual.std(axis=1, ddof=1) / np.sqrt(years + 1)
+    print(f"SAIFI and SAIDI by VeraGrid's rules: ours {expected.round(4)}, its {mean.round(4)} ± {error.round(4)}")
+    if (abs(mean - expected) > 4 * error).any():
+        raise AssertionError("VeraGrid does not give our answer on the same work.")
+    ours = 1e6 / best_time_s(lambda: ppr.evaluate(net, method="simulation", years=10**6, seed=1), 3)
+    return ours / theirs
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ppr.AssumptionWarning)
     print(f"Prepared study / RelCalc, bushy feeder: {prepared_over_relcalc():.2f}")
     print(f"Prepared study / RelCalc, one chain: {prepared_over_relcalc(reach=1):.2f}")
+    print(f"Simulated years a second / VeraGrid's: {years_per_second_over_veragrid():,.0f}")

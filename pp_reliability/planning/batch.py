@@ -1,5 +1,6 @@
 """One study for each of many grids, spread over workers."""
 
+import copy
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,12 +30,12 @@ def evaluate_many(nets: Mapping[Any, Any] | Iterable[Any], *, table: str = "syst
         raise TypeError("Expected a list or a dict of pandapower nets. For a single net, call evaluate.")
     names: list[Any] = []
 
-    def models() -> Iterator[tuple[Any, Model]]:
+    def models() -> Iterator[tuple[Any, Model, Any]]:
         for name, net in nets.items() if isinstance(nets, Mapping) else enumerate(nets):
             names.append(name)
             with _naming(name):
                 model = build_model(net, settings)
-            yield name, model
+            yield name, model, copy.deepcopy(net) if settings.limits else None  # a generator may go on editing it
 
     alone, found = replace(settings, workers=1, client=None, progress=False), []
     with progress_bar(len(nets) if hasattr(nets, "__len__") else None, "grids", settings) as bar:
@@ -47,10 +48,10 @@ def evaluate_many(nets: Mapping[Any, Any] | Iterable[Any], *, table: str = "syst
     return stacked(pd.DataFrame({"grid": names}), [rows for rows, _ in found])
 
 
-def _evaluate_one(shared: tuple[Options, str], task: tuple[Any, Model]) -> tuple[pd.DataFrame, Assumptions]:
-    (options, table), (name, model) = shared, task
+def _evaluate_one(shared: tuple[Options, str], task: tuple[Any, Model, Any]) -> tuple[pd.DataFrame, Assumptions]:
+    (options, table), (name, model, net) = shared, task
     with _naming(name):
-        result = run(model, options)
+        result = run(model, options, net=net)
     return rows_of(result, table), without_rows(result._model.notes)
 
 

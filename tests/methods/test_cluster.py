@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import pandapower.networks as pn
 import pytest
 
 import pp_reliability as ppr
@@ -15,7 +16,7 @@ from pp_reliability.options import Options
 
 distributed = pytest.importorskip("distributed")
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 SIMULATED = {"method": "simulation", "seed": 3}
 
 
@@ -56,6 +57,14 @@ def test_an_address_serves_as_well_and_results_keep_their_order(client):
     options = Options(client=client.scheduler.address)
     found = list(map_tasks(np.add, 100, range(300), options))
     assert found == list(range(100, 400))
+
+
+def test_load_flow_checks(client):
+    net, options = pn.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 50}
+    alone, spread = ppr.evaluate(net, **options), ppr.evaluate(net, client=client, **options)
+    assert alone.system.saidi_h > ppr.evaluate(net).system.saidi_h
+    assert_identical(alone, spread)
+    assert alone.assumptions.equals(spread.assumptions)
 
 
 def test_a_batch_of_grids(net, client):
