@@ -90,7 +90,7 @@ def prepared_over_relcalc(lines=10_000, *, reach=50, repeats=50):
 def load_into_veragrid(net):
     """Returns a function that simulates some years of an RBTS grid, and gives each year's SAIFI and SAIDI.
 
-    Lines with an open switch are left out, since VeraGrid closes no tie.
+    The switches are left out: the study operates none, and the ties are open ones between buses.
     """
     import VeraGridEngine as vg
 
@@ -100,12 +100,12 @@ def load_into_veragrid(net):
         buses[bus].is_slack = True
         grid.add_generator(buses[bus], vg.Generator(P=1e3, Pmax=1e3))
     for load in net.load.itertuples():
-        grid.add_load(buses[load.bus], vg.Load(P=load.p_mw * load.load_factor, n_customers=int(load.customers)))
+        grid.add_load(buses[load.bus], vg.Load(P=load.p_mw, n_customers=int(load.customers)))
 
     def failures(rate_per_year, repair_time_h):
         return {"mttf": 8760 / rate_per_year, "mttr": repair_time_h} if rate_per_year > 0 else {}
 
-    for line in net.line.drop(net.switch.element[~net.switch.closed & (net.switch.et == "l")]).itertuples():
+    for line in net.line.itertuples():
         data = failures(line.failure_rate_per_km_year * line.length_km, line.repair_time_h)
         grid.add_line(vg.Line(buses[line.from_bus], buses[line.to_bus], x=0.01, **data))
     for trafo in net.trafo.itertuples():

@@ -61,13 +61,16 @@ def evaluate(net: Any, **options: Any) -> Result:
     return result
 
 
-def run(model: Model, options: Options, singles: SingleFaults | None = None, net: Any = None) -> Result:
+def run(
+    model: Model, options: Options, singles: SingleFaults | None = None, net: Any = None, limits: "Limits | None" = None
+) -> Result:
     """Apply the chosen method to a model. ``singles`` spares their work where the caller has kept them.
 
-    Load-flow limits need the model's ``net``.
+    Load-flow limits need the model's ``net``, or the ``limits`` that the caller has kept with their ``singles``.
     """
     model = replace(model, notes=Assumptions(model.notes))
-    limits = limits_of(net, model, options)
+    if limits is None and options.limits:
+        limits, singles = limits_of(net, model, options), None
     revise = limits.revise if limits else None
     if options.strict:
         model.notes.refuse()
@@ -77,11 +80,16 @@ def run(model: Model, options: Options, singles: SingleFaults | None = None, net
         caveats.note_simulation(simulated, model.notes)
         result = Result(model, options, simulated.run.totals, simulated)
     else:
-        singles = limits.single_faults(model.grid, options) if limits else singles or single_faults(model.grid)
+        singles = singles or (limits.single_faults(model.grid, options) if limits else single_faults(model.grid))
         enumeration = Enumeration(model, options, singles, revise)
         result = Result(model, options, enumeration.totals(options.depth or 1), enumeration)
         caveats.note_enumeration(enumeration, result.system, model.notes)
     if limits:
+        if options.client is not None and result.depth != 1:
+            text = "on a cluster, the findings of load flows are listed for single faults only; the indices hold all"
+            model.notes.note(text, "Run without client to list those of overlapping faults")
+        if options.client is not None and options.method == "simulation":  # its findings stayed with the workers
+            limits.single_faults(model.grid, options)
         limits.note_findings(model, model.notes)
     return result
 

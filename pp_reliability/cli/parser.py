@@ -278,12 +278,12 @@ def _add_study(
     for title, options in STUDY_OPTIONS.items():
         group = command.add_argument_group(title)
         for name, (kind, value, meaning) in options.items():
-            flag = f"--{name.replace('_', '-')}"
+            flag = "--scheduler" if name == "client" else f"--{name.replace('_', '-')}"
             if (only is not None and name not in only) or name in without or title in without:
                 continue
             if kind is bool:
                 group.add_argument(flag, action=argparse.BooleanOptionalAction, help=meaning)
             else:
                 group.add_argument(
-                    flag, type=kind, metavar=value, help=meaning, nargs=3 if name == "fault_shares" else None
+                    flag, dest=name, type=kind, metavar=value, help=meaning, nargs=3 if name == "fault_shares" else None
                 )

@@ -159,7 +159,7 @@ def _result(client: Any, future: Any) -> bytes:
         try:
             return future.result(timeout=1)
         except _distributed().CancelledError as error:
-            raise ConnectionError("The Dask scheduler has gone or has cancelled the run: there is no result.") from error
+            raise ConnectionError("The Dask scheduler has gone or has cancelled the run.") from error
         except TimeoutError:
             if future.status == "error":
                 raise

@@ -12,7 +12,7 @@ from pp_reliability.planning.edits import with_changes
 from pp_reliability.planning.refresh import same_arrays, with_new_failure_data
 from pp_reliability.planning.snapshot import Snapshot
 from pp_reliability.results.result import Result
-from pp_reliability.study import run
+from pp_reliability.study import limits_of, run
 
 
 class _Kept(NamedTuple):
@@ -21,7 +21,8 @@ class _Kept(NamedTuple):
     snapshot: Snapshot
     cells: Cells
     model: Model
-    singles: SingleFaults
+    singles: SingleFaults | None
+    limits: Any = None  # with the load flows of single faults
 
 
 class Study:
@@ -62,8 +63,8 @@ def evaluate_instead(study: Study, net: Any, options: Mapping[str, Any]) -> Resu
     """Evaluate a variant of the study's net, without a warning."""
     options = {**study._options, **options}
     settings = Options.of(options)
-    _, _, model, singles = study._kept = _bring_up_to_date(study._kept, net, options, settings)
-    return run(model, settings, singles, net)
+    kept = study._kept = _bring_up_to_date(study._kept, net, options, settings)
+    return run(kept.model, settings, kept.singles, net, kept.limits)
 
 
 def _bring_up_to_date(kept: _Kept | None, net: Any, options: Mapping[str, Any], settings: Options) -> _Kept:
@@ -73,13 +74,20 @@ def _bring_up_to_date(kept: _Kept | None, net: Any, options: Mapping[str, Any], 
     if kept and not snapshot.changed:
         return kept
     refreshed = kept and with_new_failure_data(kept.model, kept.cells, net, snapshot.changed)
-    if refreshed:
+    # The notes of load-flow limits depend on which elements fail.
+    if kept and refreshed and not (kept.limits and refreshed[1].grid is not kept.model.grid):
         cells, model = refreshed
     else:
         cells = Cells(net)
         model = build_model(net, settings, cells=cells)
     if settings.strict:
         model.notes.refuse()
-    if kept and same_arrays(kept.model.grid, model.grid):
+    if kept and model.grid is kept.model.grid:
+        return kept._replace(snapshot=snapshot, cells=cells, model=model)
+    if settings.method == "simulation" or (settings.limits and settings.depth not in (None, 1)):
+        return _Kept(snapshot, cells, model, None)
+    if limits := limits_of(net, model, settings):
+        return _Kept(snapshot, cells, model, limits.single_faults(model.grid, settings), limits)
+    if kept and kept.singles and not kept.limits and same_arrays(kept.model.grid, model.grid):
         return _Kept(snapshot, cells, model, kept.singles)
     return _Kept(snapshot, cells, model, single_faults(model.grid))

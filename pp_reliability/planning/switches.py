@@ -11,6 +11,7 @@ import pandas as pd
 from pp_reliability.data import typical
 from pp_reliability.data.cells import EMPTY
 from pp_reliability.errors import ReliabilityDataError
+from pp_reliability.methods.workers import progress_bar
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.network.protection import FUSE, NONE
 from pp_reliability.options import Options, takes_options
@@ -25,10 +26,10 @@ OBJECTIVES = ("saidi_h", "saifi", "ens_mwh", "ecost")
 DEVICES = ("disconnector", "recloser", "remote")
 
 # Above this many candidates, the search relies on more switches doing no harm even where that is not certain.
-_MOST_TRIED_IN_TURN = 500
+_MOST_TRIED_IN_TURN = 2000
 # Trials for exchanging pairs and triples. For up to three switches, a search that ends in time has proved the optimum.
 _EFFORT, _EFFORT_UP_TO_THREE = 400, 3000
-_COST = INDICES.get_loc("ecost")
+_SLOW = 20  # how much dearer a trial is if it takes a whole evaluate
 
 System = Callable[[Sequence[int]], np.ndarray]  # the system's indices with these candidates in place
 
@@ -63,7 +64,7 @@ def suggest_switches(
 
     def evaluated(chosen: Sequence[int]) -> np.ndarray:
         trial = with_plan(net, candidates.iloc[np.unique(chosen)]) if len(chosen) else net
-        return evaluate_instead(study, trial, {}).system.to_numpy()
+        return evaluate_instead(study, trial, {"progress": False}).system.to_numpy()
 
     plan: list[int] = []
     if len(candidates):
@@ -75,15 +76,22 @@ def suggest_switches(
             candidates["device"] = np.array(KIND_NAMES)[full.devices["kind"][switches]]
         order = _worth_trying(base._model, full, switches)
         system, harmless = _quickest(base._model, full, switches, evaluated, settings)
-        column, bounded = INDICES.get_loc(objective), harmless or len(order) > _MOST_TRIED_IN_TURN
-        effort = _EFFORT_UP_TO_THREE if count and count <= 3 else _EFFORT
-        search = Search(lambda chosen: system(order[chosen])[column], len(order), bounded, effort)
-        if yearly_cost is None:
-            plan = search.best_plan(int(count or 0))
-        else:
-            plan = _paying_plan(
-                search, count or math.inf, lambda some: system(order[some])[_COST] + yearly_cost * len(some)
-            )
+        slowness = _SLOW if system is evaluated else 1
+        bounded = harmless or len(order) > _MOST_TRIED_IN_TURN // slowness
+        effort = (_EFFORT_UP_TO_THREE if count and count <= 3 else _EFFORT) // slowness
+        with progress_bar(None, "trials", settings) as bar:
+
+            def value(some: Sequence[int], index: str = objective) -> float:
+                bar.update()
+                return system(order[list(some)])[INDICES.get_loc(index)]
+
+            search = Search(value, len(order), bounded, effort)
+            if yearly_cost is None:
+                plan = search.best_plan(int(count or 0))
+            else:
+                plan = _paying_plan(
+                    search, count or math.inf, lambda some: value(some, "ecost") + yearly_cost * len(some)
+                )
         plan = order[plan].tolist()
 
     after = pd.DataFrame([base.system.to_numpy(), *(evaluated(plan[: i + 1]) for i in range(len(plan)))], None, INDICES)

@@ -16,7 +16,7 @@ from pp_reliability.options import Options
 
 distributed = pytest.importorskip("distributed")
 
-LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
 SIMULATED = {"method": "simulation", "seed": 3}
 
 

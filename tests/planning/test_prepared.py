@@ -137,6 +137,19 @@ def test_only_what_changed_is_paid_for(net, work):
         assert work == steps
 
 
+def test_load_flows_are_kept_for_new_rates_but_not_for_new_ratings():
+    net, options = pp.networks.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 50}
+    ppr.add_reliability_data(net)
+    study = ppr.prepare(net, **options)
+    limits = study._kept.limits
+    net.line["repair_time_h"] *= 2
+    held = assert_fresh(study, net, **options).system.saidi_h
+    assert study._kept.limits is limits
+    net.line["max_i_ka"] *= 10
+    assert assert_fresh(study, net, **options).system.saidi_h < held
+    assert study.evaluate(limits=None, max_loading_percent=None).system.equals(ppr.evaluate(net).system)
+
+
 def test_a_failure_column_that_another_step_reads_forces_a_rebuild(net, work, monkeypatch):
     wiring = model_module.read_wiring
     monkeypatch.setattr(model_module, "read_wiring", lambda c: (c.get("line", "repair_time_h"), wiring(c))[1])
