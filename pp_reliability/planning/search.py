@@ -5,6 +5,7 @@ any choice among them. Halving the runs that might beat the best choice so far f
 """
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
@@ -15,13 +16,14 @@ Choice = tuple[Run, ...]  # a run for each place in a plan, sorted; two runs are
 class Search:
     """``value`` takes the candidates that are in place. ``bounded`` says that more of them never raise it.
 
-    A better single candidate is always found. At most ``effort`` calls of ``value`` go into better pairs and triples.
+    The best next candidate is always found. At most ``effort`` calls of ``value`` go into pairs and triples, and ten
+    times as many into exchanging single candidates.
     """
 
     def __init__(self, value: Callable[[Sequence[int]], float], count: int, bounded: bool, effort: int) -> None:
         self._value, self._count, self._bounded = value, count, bounded
         self._known: dict[frozenset[Run], float] = {}
-        self._trials_left = effort
+        self._effort = [10 * effort, effort]
         self._noise = 1e-10 * self.value(())
 
     def value(self, plan: Sequence[int], runs: Choice = ()) -> float:
@@ -39,17 +41,21 @@ class Search:
 
     def extended(self, plan: list[int], room: float) -> list[int]:
         """The plan with the best next candidate; with the best pair, if none helps alone, as on a closed ring."""
-        for size in (1, 2):
-            if size <= room and (found := self._best(plan, size, self.value(plan))):
-                return plan + found
-        return plan
+        found = self._best(plan, 1, self.value(plan), math.inf) if room >= 1 else []
+        return plan + (found or self._best_within_effort(plan, 2, self.value(plan)) if room >= 2 else found)
 
     def improved(self, plan: list[int], length: int) -> list[int]:
         """Choose one, two or three of a plan's ``length`` places anew, until that gains nothing."""
-        for size in range(1, min(length, 3) + 1):
-            for kept in itertools.combinations(plan, length - size):
-                if found := self._best(kept, size, self.value(plan)):
-                    return self.improved([*kept, *found], length)
+        size = 1
+        while size <= min(length, 3):
+            start = plan
+            for dropped in itertools.combinations(start, max(0, size + len(start) - length)):
+                if self._effort[size > 1] <= 0:
+                    break
+                kept = [one for one in plan if one not in dropped]
+                if len(kept) == length - size and (found := self._best_within_effort(kept, size, self.value(plan))):
+                    plan = kept + found
+            size = size + 1 if plan is start else 1
         return plan
 
     def ordered(self, plan: list[int]) -> list[int]:
@@ -62,12 +68,17 @@ class Search:
             done.append(min((one for one in plan if one not in done), key=lambda one: self.value([*done, one])))
         return done
 
-    def _best(self, kept: Sequence[int], size: int, to_beat: float) -> list[int]:
+    def _best_within_effort(self, kept: Sequence[int], size: int, to_beat: float) -> list[int]:
+        known = len(self._known)
+        found = self._best(kept, size, to_beat, known + self._effort[size > 1])
+        self._effort[size > 1] -= len(self._known) - known
+        return found
+
+    def _best(self, kept: Sequence[int], size: int, to_beat: float, most_known: float) -> list[int]:
         """The best ``size`` candidates to add to ``kept``; none unless they reach a value below ``to_beat``."""
         best: list[int] = []
         pending = [((0, self._count),) * size] if size <= self._count else []
-        limit = len(self._known) + self._trials_left
-        while pending and (size == 1 or len(self._known) < limit):
+        while pending and len(self._known) < most_known:
             choice = pending.pop()
             settled = all(hi - lo == 1 for lo, hi in choice)
             if (settled or self._bounded) and self.value(kept, choice) >= to_beat - self._noise:
@@ -78,8 +89,6 @@ class Search:
                 pending += sorted(_halved(choice), key=lambda half: self.value(kept, half))[::-1]
             else:
                 pending += _halved(choice)
-        if size > 1:
-            self._trials_left = limit - len(self._known)
         return [one for one in best if one not in kept]
 
 
