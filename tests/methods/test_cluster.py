@@ -60,7 +60,7 @@ def test_an_address_serves_as_well_and_results_keep_their_order(client):
 
 
 def test_load_flow_checks(client):
-    net, options = pn.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 50}
+    net, options = pn.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 30}
     alone, spread = ppr.evaluate(net, **options), ppr.evaluate(net, client=client, **options)
     assert alone.system.saidi_h > ppr.evaluate(net).system.saidi_h
     assert_identical(alone, spread)

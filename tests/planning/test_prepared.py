@@ -138,7 +138,7 @@ def test_only_what_changed_is_paid_for(net, work):
 
 
 def test_load_flows_are_kept_for_new_rates_but_not_for_new_ratings():
-    net, options = pp.networks.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 50}
+    net, options = pp.networks.simple_mv_open_ring_net(), {"limits": "load_flow", "max_loading_percent": 30}
     ppr.add_reliability_data(net)
     study = ppr.prepare(net, **options)
     limits = study._kept.limits
