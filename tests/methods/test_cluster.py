@@ -105,11 +105,11 @@ def test_a_worker_that_ends_in_mid_run_changes_nothing(net, client, monkeypatch)
 def test_a_cluster_that_breaks_down_gives_an_error_and_no_result(impatient, loses):
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOOPBACK) as local,
-        distributed.Client(local, set_as_default=False) as client,
+        distributed.Client(local.scheduler_address, set_as_default=False) as client,
     ):
         outputs = map_tasks(np.add, 1, range(1000), Options(client=client))
         next(outputs)
-        local.scale(0) if loses == "workers" else local.sync(local.scheduler.close)
+        local.scale(0) if loses == "workers" else local.close()
         with pytest.raises(ConnectionError, match="Dask scheduler"):
             for _ in outputs:
                 time.sleep(0.01)

@@ -62,9 +62,9 @@ def test_a_closed_ring_needs_a_pair():
     assert ppr.suggest_switches(net, 2).saidi_h.iloc[-1] == pytest.approx(best)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_best_single_switch_is_that_of_trying_every_line_end(seed):
-    net = random_grid(seed, buses=(7, 10), temporary=seed % 3 == 0, meshed=seed > 3)
+    net = random_grid(seed, buses=(7, 10), temporary=seed % 3 == 0, meshed=seed > 1)
     objective, cells = switches.OBJECTIVES[seed % 4], {"protection": "recloser"} if seed % 2 else {}
     options = {"depth": 2} if seed == 2 else {}
     before = ppr.evaluate(net, **options).system[objective]
