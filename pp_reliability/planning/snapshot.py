@@ -67,6 +67,8 @@ def _copy(value: Any, old: tuple[Any, Any] | None) -> tuple[Any, Any]:
             return content, None
         if pd.api.types.infer_dtype(value) in _IMMUTABLE:
             return content, value.copy()
+    if isinstance(value, pd.api.extensions.ExtensionArray):
+        value = value.copy()  # without pandas' cached attributes, which come and go
     try:
         pickled = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     except Exception:  # whatever cannot be compared counts as changed
