@@ -260,7 +260,7 @@ def test_a_load_flow_runs_once_and_on_the_affected_part_only(monkeypatch):
 
 
 def test_workers_and_pickling_change_nothing():
-    net = feeder([0.5] * 18, {18: 4.2})
+    net = feeder([0.5] * 18, {18: 8.2})
     ppr.set_reliability(net, "line", failure_rate_per_km_year=1)
     result = ppr.evaluate(net, **LIMITS)
     assert ppr.evaluate(net, workers=2, **LIMITS).load.equals(result.load)

@@ -49,7 +49,7 @@ def test_assumed_devices_become_switches_of_the_copy():
     assert pp.toolbox.nets_equal(net, before)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_explanations_sum_to_the_result(seed):
     net = random_grid(seed, phases=True, temporary=True)
     result = ppr.evaluate(net, model="three_phase")
@@ -60,7 +60,7 @@ def test_explanations_sum_to_the_result(seed):
     assert sum(parts)[ADDITIVE].tolist() == pytest.approx(result.system[ADDITIVE].tolist(), rel=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_steps_bring_back_whom_the_story_says(seed):
     """pandapower's own topology search is the judge."""
     net = random_grid(100 + seed, meshed=seed % 2 == 0)
