@@ -80,7 +80,7 @@ _HOME = {
     "write_reliability_data": "files.template",
     "write_report": "report.page",
 }
-_MODULES = ("grids", "plot")
+_MODULES = ("grids", "plot", "unit_models")
 
 __all__ = [*_HOME, *_MODULES]
 

@@ -8,6 +8,8 @@ import pandas as pd
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.methods.enumeration import Enumeration
+from pp_reliability.methods.fixed_islands import FixedIslands
+from pp_reliability.methods.island_simulation import IslandSimulation
 from pp_reliability.methods.simulation import Simulation
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
@@ -74,14 +76,17 @@ def run(
     revise = limits.revise if limits else None
     if options.strict:
         model.notes.refuse()
+    islands = islands_of(model, options, limits)
     if options.method == "simulation":
-        simulation = Simulation(model, options, revise)
+        simulation = IslandSimulation(islands, options, revise) if islands else Simulation(model, options, revise)
         simulated = Simulated(simulation, simulation.run())
         caveats.note_simulation(simulated, model.notes)
         result = Result(model, options, simulated.run.totals, simulated)
     else:
         singles = singles or (limits.single_faults(model.grid, options) if limits else single_faults(model.grid))
         enumeration = Enumeration(model, options, singles, revise)
+        if islands:
+            enumeration = Enumeration(islands.model, options, islands.single_faults(singles), islands.revise)
         result = Result(model, options, enumeration.totals(options.depth or 1), enumeration)
         caveats.note_enumeration(enumeration, result.system, model.notes)
     if limits:
@@ -92,6 +97,13 @@ def run(
             limits.single_faults(model.grid, options)
         limits.note_findings(model, model.notes)
     return result
+
+
+def islands_of(model: Model, options: Options, limits: "Limits | None") -> FixedIslands | None:
+    if model.units is None:
+        return None
+    caveats.note_islands(model.units, options, model.notes)
+    return FixedIslands(model, limits.outcome if limits else None)
 
 
 def limits_of(net: Any, model: Model, options: Options) -> "Limits | None":

@@ -6,9 +6,11 @@ from typing import Literal
 
 PROTECTION_KINDS = ("none", "breaker", "recloser", "fuse")
 DISTRIBUTIONS = ("exponential", "lognormal", "weibull", "fixed")
+UNIT_MODELS = ("fixed", "pv", "wind", "gas_turbine")
 
 LOAD_TABLES = ("load", "asymmetric_load")
-UNIT_TABLES = ("gen", "sgen", "storage")
+GENERATOR_TABLES = ("gen", "sgen")
+UNIT_TABLES = (*GENERATOR_TABLES, "storage")
 TRAFO_TABLES = ("trafo", "trafo3w")
 RATED_PER_UNIT = (*TRAFO_TABLES, "bus", "switch", "impedance", "ext_grid", *UNIT_TABLES)
 FAILING_TABLES = ("line", *RATED_PER_UNIT)
@@ -87,8 +89,9 @@ COLUMNS = (
            "Chooses the damage function", "residential"),
     Column("load_factor", LOAD_TABLES, "number", "",
            "Mean demand over `p_mw * scaling`", if_empty="its profile's mean if it has one, else 1"),
-    Column("profile", LOAD_TABLES, "text", "",
-           "Name of its demand profile", if_empty="constant demand"),
+    Column("profile", (*LOAD_TABLES, *GENERATOR_TABLES), "text", "",
+           "Name of its demand profile, or of a generator's output over its capacity",
+           if_empty="constant demand; a generator follows its `unit_model`"),
     Column("priority", LOAD_TABLES, "number", "",
            "When power falls short, the lowest is shed first", 0.0, lowest=-math.inf),
     Column("phase", ("load",), "phases", "",
@@ -97,6 +100,34 @@ COLUMNS = (
            "Can run an island", False),
     Column("island_time_h", UNIT_TABLES, "number", "h",
            "Time from the fault until its island can run; 0 is without a break", if_empty="1"),
+    Column("unit_model", GENERATOR_TABLES, "choice", "",
+           "What it can give to an island in each hour", if_empty="fixed", choices=UNIT_MODELS),
+    Column("insolation_series", GENERATOR_TABLES, "text", "",
+           "PV: name of a series with one value a month, in kWh/m² a day", if_empty="Alkuhayli's, 5.5 to 11.4"),
+    Column("pv_std", GENERATOR_TABLES, "number", "",
+           "PV: standard deviation of the output, over the capacity", if_empty="0.1", highest=1.0),
+    Column("wind_mean_m_s", GENERATOR_TABLES, "number", "m/s",
+           "Wind: mean speed", if_empty="4.05"),
+    Column("wind_std_m_s", GENERATOR_TABLES, "number", "m/s",
+           "Wind: standard deviation of the speed", if_empty="2.7"),
+    Column("cut_in_m_s", GENERATOR_TABLES, "number", "m/s",
+           "Wind: speed at which the turbine starts", if_empty="2.5"),
+    Column("rated_m_s", GENERATOR_TABLES, "number", "m/s",
+           "Wind: speed at which it gives its capacity", if_empty="10.55"),
+    Column("cut_out_m_s", GENERATOR_TABLES, "number", "m/s",
+           "Wind: speed above which it stops", if_empty="22.22"),
+    Column("runs_from_h", GENERATOR_TABLES, "number", "h",
+           "Gas turbine: time of day at which it starts", if_empty="16", highest=24.0),
+    Column("runs_until_h", GENERATOR_TABLES, "number", "h",
+           "Gas turbine: time of day at which it stops", if_empty="21", highest=24.0),
+    Column("backup", GENERATOR_TABLES, "flag", "",
+           "Gas turbine: also runs outside its schedule when an island needs it", if_empty="True"),
+    Column("backup_time_h", GENERATOR_TABLES, "number", "h",
+           "Gas turbine: time from the fault until it runs as back-up", if_empty="0"),
+    Column("one_way_efficiency", ("storage",), "number", "",
+           "Share of the energy that charging keeps, and likewise discharging", if_empty="1", highest=1.0),
+    Column("soc_series", ("storage",), "text", "",
+           "Name of a series of its charge over `max_e_mwh`, read at the fault", if_empty="`soc_percent`, else full"),
 )
 # fmt: on
 

@@ -27,13 +27,23 @@ def month_hour_profile(monthly: Sequence[float] | np.ndarray, hourly: Sequence[f
     return pd.Series(np.repeat(months[:, None] * hours, DAYS_PER_MONTH, axis=0).ravel(), name="factor")
 
 
+def hourly_means(factors: np.ndarray) -> np.ndarray:
+    """The mean of a year's equal steps over each of its 8,760 hours."""
+    if len(factors) == HOURS_PER_YEAR:
+        return factors
+    steps = np.linspace(0, len(factors), int(HOURS_PER_YEAR) + 1)
+    sums = np.interp(steps, np.arange(len(factors) + 1), np.append(0.0, np.cumsum(factors)))
+    return np.diff(sums) / np.diff(steps)
+
+
 class ProfileLibrary:
     """Finds a profile by name: in the ``profiles`` option, in ``net.load_profiles``, or in SimBench's
     ``net.profiles``."""
 
-    def __init__(self, net: Any, given: Profiles | None) -> None:
+    def __init__(self, net: Any, given: Profiles | None, simbench_groups: Sequence[str] = ("load",)) -> None:
         simbench = net.get("profiles")
-        tables = (given, net.get("load_profiles"), simbench.get("load") if isinstance(simbench, Mapping) else None)
+        groups = map(simbench.get, simbench_groups) if isinstance(simbench, Mapping) else ()
+        tables = (given, net.get("load_profiles"), *groups)
         self._tables = [table for table in tables if table is not None and len(table)]
 
     def __bool__(self) -> bool:

@@ -17,7 +17,22 @@ REPAIR_STD_OVER_MEAN = 0.5  # as in Billinton & Wang (1998)
 FAULT_SHARES = (0.7, 0.2, 0.1)
 
 OURS = "our assumption"
+THESIS = "Alkuhayli's microgrid study"
 _RBTS = "RBTS, Allan et al. 1991"
+
+DAILY_INSOLATION_KWH_M2 = (5.92, 7.16, 8.78, 10.23, 11.11, 11.42, 11.23, 10.50, 9.22, 7.59, 6.17, 5.52)  # its Table 7.4
+UNIT_VALUES = {
+    "island_time_h": (ISLAND_TIME_H, OURS),
+    "pv_std": (0.1, OURS),
+    "wind_mean_m_s": (4.05, THESIS),
+    "wind_std_m_s": (2.7, THESIS),
+    "cut_in_m_s": (2.5, THESIS),
+    "rated_m_s": (10.55, THESIS),
+    "cut_out_m_s": (22.22, THESIS),
+    "runs_from_h": (16.0, THESIS),
+    "runs_until_h": (21.0, THESIS),
+    "backup_time_h": (0.0, OURS),
+}
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class Members(NamedTuple):
 class Condenser:
     def __init__(self, cells: Cells, model: Model, options: Options, members: Members) -> None:
         own = members.mode >= 0
-        self._model = model = replace(model, modes=model.modes[own])
+        self._model = model = replace(model, modes=model.modes[own], units=None)
         self._options, self._members, mode_grid = options, members, members.mode[own]
         self._typical = any(note.kind in ("typical value", "assumed protection") for note in model.notes)
         result = run(model, options, net=cells.net)

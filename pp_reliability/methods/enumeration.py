@@ -46,7 +46,7 @@ class Enumeration:
 
     @cached_property
     def faults(self) -> Faults:
-        return sort_into_domains(self.model, self.options.momentary_h, coupled=self.revise is not None)
+        return sort_into_domains(self.model, self.options.momentary_h, coupled=bool(self.options.limits))
 
     @cached_property
     def solver(self) -> Solver:

@@ -12,14 +12,14 @@ from pp_reliability.outage.variants import FAILS, UNDECIDED, chance_to_work, dec
 
 NO_LIMIT = 0
 
-_PHASE_DRAW = -1  # in the place of a mark
+PHASE_DRAW = -1  # in the place of a mark
 
 
 @kernel
 def interruptions_of(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, depth: int) -> np.ndarray:
     """The interruptions that the sorted ``events`` cause, roughly in order. Most faults meet no other and need no
     merging."""
-    following, is_first = _chains(faults, events, depth)
+    following, is_first = chain_events(faults, events, depth)
     found, count = np.empty(2 * len(events) + 64, INTERRUPTION), 0
     # The interruptions of a fault that is alone and rests on no luck, as a pattern at pace 1.
     patterns, pattern_count = np.empty(64, INTERRUPTION), 0
@@ -59,7 +59,7 @@ def interruptions_of(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray,
 
 
 @leaf
-def _end_h(fault: Record, event: Record) -> float:
+def event_end_h(fault: Record, event: Record) -> float:
     """When the event has stopped mattering."""
     return event.start_h + max(event.repair_h, event.pace * fault.switching_h)
 
@@ -71,7 +71,7 @@ def _meet(domain: np.ndarray, one: Record, other: Record) -> bool:
 
 
 @step
-def _chains(faults: Faults, events: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
+def chain_events(faults: Faults, events: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
     """Link the events that overlap and meet into clusters: each event's successor, and which ones head a cluster."""
     fault, domain = faults.fault, faults.domain
     following, is_first = np.full(len(events), -1), np.ones(len(events), np.bool_)
@@ -96,7 +96,7 @@ def _chains(faults: Faults, events: np.ndarray, depth: int) -> tuple[np.ndarray,
                         first,
                         False,
                     )
-        active[kept], active_until_h[kept], active_count = e, _end_h(fault[events[e].fault], events[e]), kept + 1
+        active[kept], active_until_h[kept], active_count = e, event_end_h(fault[events[e].fault], events[e]), kept + 1
     return following, is_first
 
 
@@ -126,7 +126,7 @@ def _add_cluster(
     """
     sets, bounds, weights = cluster, [0, len(cluster)], [1.0]
     if depth != NO_LIMIT and len(cluster) > depth:
-        sets, bounds, weights = _expansion(faults, events, cluster, depth)
+        sets, bounds, weights = expand_cluster(faults, events, cluster, depth)
     lucky = False
     for i in range(len(weights)):
         spells, lucky = _spells(grid, memo, faults, events, sets[bounds[i] : bounds[i + 1]])
@@ -140,7 +140,7 @@ def _add_cluster(
 
 
 @step
-def _expansion(
+def expand_cluster(
     faults: Faults, events: np.ndarray, cluster: list[int], depth: int
 ) -> tuple[list[int], list[int], list[float]]:
     """Sets of events, as runs between ``bounds``, and their weights. The cluster itself if it never exceeds the
@@ -149,7 +149,7 @@ def _expansion(
     sets, bounds, weights = [0][:0], [0], [0.0][:0]
     active, chosen, exceeds = [0][:0], [0][:0], False
     for last in cluster:
-        active = [e for e in active if _end_h(fault[events[e].fault], events[e]) > events[last].start_h]
+        active = [e for e in active if event_end_h(fault[events[e].fault], events[e]) > events[last].start_h]
         near = [e for e in active if _meet(faults.domain, fault[events[e].fault], fault[events[last].fault])]
         active.append(last)
         # Walk through the sets of ``near`` whose members all meet, depth first.
@@ -192,7 +192,7 @@ def _spells(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, chosen: 
     for position in range(len(chosen)):
         event = events[chosen[position]]
         fault = faults.fault[event.fault]
-        start_h, end_h, repaired_h = event.start_h, _end_h(fault, event), event.start_h + event.repair_h
+        start_h, end_h, repaired_h = event.start_h, event_end_h(fault, event), event.start_h + event.repair_h
         still_down = [e for e in still_down if events[e].start_h + events[e].repair_h > start_h]
         others = [e for e in still_down if faults.fault[events[e].fault].domain == fault.domain]
         for later in range(position + 1, len(chosen)):
@@ -205,7 +205,7 @@ def _spells(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, chosen: 
             still_down.append(chosen[position])
         now_h = start_h
         while now_h == start_h or now_h < end_h:
-            down, until_h = _down_at(events, others, event.fault, now_h)
+            down, until_h = down_at(events, others, event.fault, now_h)
             down.append(chosen[position])
             effects, consulted_any = _effects(grid, memo, faults, events, down)
             lucky |= consulted_any
@@ -229,7 +229,7 @@ def _spells(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, chosen: 
 
 
 @step
-def _down_at(events: np.ndarray, others: list[int], own_fault: int, now_h: float) -> tuple[list[int], float]:
+def down_at(events: np.ndarray, others: list[int], own_fault: int, now_h: float) -> tuple[list[int], float]:
     """Which of ``others`` are down now, in the order of their faults, and when that next changes."""
     down, until_h = [0][:0], np.inf
     for e in others:
@@ -255,7 +255,7 @@ def _effects(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, present
         event = events[present[i]]
         fault, phases = faults.fault[event.fault], 7
         if grid.three_phase:
-            odds, left = grid.phase_odds[grid.place[fault.place].phases], uniform(event.luck, _PHASE_DRAW)
+            odds, left = grid.phase_odds[grid.place[fault.place].phases], uniform(event.luck, PHASE_DRAW)
             for mask in range(8):
                 if odds[mask] > 0.0 and left >= 0.0:
                     phases, left = mask, left - odds[mask]

@@ -15,6 +15,7 @@ from pp_reliability.data.columns import LOAD_TABLES, TABLES
 from pp_reliability.data.damage import DamageFunctions
 from pp_reliability.data.demand import read_demand
 from pp_reliability.data.profiles import ProfileLibrary
+from pp_reliability.data.units import Units
 from pp_reliability.errors import Problem
 from pp_reliability.network import phases, remarks
 from pp_reliability.network.faults import find_faults
@@ -22,6 +23,7 @@ from pp_reliability.network.feeders import find_feeders
 from pp_reliability.network.graph import Graph, build_graph
 from pp_reliability.network.grid import Grid
 from pp_reliability.network.protection import find_devices
+from pp_reliability.network.units import find_units
 from pp_reliability.network.wiring import Wiring, read_wiring
 from pp_reliability.options import Options
 
@@ -46,6 +48,7 @@ class Model:
     wiring: Wiring
     devices: np.ndarray
     graph: Graph
+    units: Units | None = None  # None unless a unit is grid-forming
 
 
 def build_model(net: Any, options: Options, notes: Assumptions | None = None, cells: Cells | None = None) -> Model:
@@ -60,6 +63,7 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None, ce
     graph = build_graph(wiring, devices)
     with cells.unrecorded():
         components, modes, places = find_faults(cells, wiring, graph, notes)
+    units = find_units(cells, wiring, graph, options.profiles, notes)
 
     parts = demand.parts
     parts = parts[demand.in_service[parts["row"]] & graph.node["supplied"][graph.vertex_node[parts["bus"]]]]
@@ -98,6 +102,7 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None, ce
         wiring=wiring,
         devices=devices,
         graph=graph,
+        units=units,
     )
 
 

@@ -169,7 +169,7 @@ def _quickest(
 
     ``Trials`` knows single faults and switching only. It serves if it agrees with ``evaluate`` with none and with all.
     """
-    if options.limits:
+    if options.limits or base.units is not None:
         return evaluated, False
     trials, customers = Trials(base, full, switches, options), full.parts["customers"].sum()
 

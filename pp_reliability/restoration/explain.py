@@ -21,11 +21,12 @@ from pp_reliability.outage.single import single_faults
 from pp_reliability.outage.variants import FAILS, VARIANT, extend_variant, start_variant, transfer_mark, trip_mark
 from pp_reliability.restoration import tables
 from pp_reliability.restoration.course import Yard, unlimited_outcome
+from pp_reliability.restoration.islands import IslandStory, island_story
 from pp_reliability.restoration.moves import normal_state
 from pp_reliability.restoration.plan import Plan, Planner
 from pp_reliability.results import indices
 from pp_reliability.results.explanation import LOAD_COLUMNS, Explanation, Fault
-from pp_reliability.study import limits_of
+from pp_reliability.study import islands_of, limits_of
 
 
 @takes_options
@@ -77,12 +78,15 @@ def explain(
         plan = Planner(yard, yard.strike(grid, variants, last), normal_state(yard)).run(until_h)
         effects, _ = unlimited_outcome(grid, variants, np.array([last]))
     names = tables.Names(cells, model, yard)
-    totals = classical_totals(model, settings, singles)
+    islands = islands_of(model, settings, limits)
+    totals = classical_totals(model, settings, islands.single_faults(singles) if islands else singles)
+    islanded, steps = island_story(islands, names, variants, last, until_h), tables.step_actions(names, plan)
     explanation = Explanation(
         fault=fault,
         trips=tables.action_table(tables.trip_actions(names, plan, failing)),
-        steps=tables.action_table(tables.step_actions(names, plan)),
-        loads=_load_table(names, plan, effects, until_h),
+        steps=tables.action_table(steps),
+        island_steps=tables.action_table([action for action in islanded.actions if action not in steps]),
+        loads=_load_table(names, plan, effects, until_h, islanded),
         buses=tables.place_table(names, plan, "bus", fault.repair_h),
         lines=tables.place_table(names, plan, "line", fault.repair_h),
         contribution=indices.system_indices(model, totals.part)[["saifi", "saidi_h", "maifi", "ens_mwh", "ecost"]],
@@ -174,7 +178,9 @@ def _variants(model: Model, phases: int, failing: list[int]) -> np.ndarray:
     return variants
 
 
-def _load_table(names: tables.Names, plan: Plan, effects: np.ndarray, repair_h: float) -> pd.DataFrame:
+def _load_table(
+    names: tables.Names, plan: Plan, effects: np.ndarray, repair_h: float, islanded: IslandStory
+) -> pd.DataFrame:
     """The times are the rule's own. The plan only says by which way each load comes back."""
     yard, parts = names.yard, names.model.parts
     ties = {time_h: tables.feeding_ties(yard, plan, state) for time_h, state in plan.stages}
@@ -188,7 +194,11 @@ def _load_table(names: tables.Names, plan: Plan, effects: np.ndarray, repair_h: 
             else:
                 how = "repair" if back_h == repair_h else "tie" if tie >= 0 else "usual path"
             via = names.edge(int(tie))[:2] if how == "tie" else (None, None)
-            new = [*names.load(load)[:3], 0.0, 0.0, yard.priority[load], back_h, how, *via, plan.reasons.get(load, "")]
+            limit = islanded.kept_out.get(part) or plan.reasons.get(load, "")
+            if part in islanded.carried:
+                back_h, unit = islanded.carried[part]
+                how, via, limit = "island", unit[:2], islanded.kept_out.get(part, "")
+            new = [*names.load(load)[:3], 0.0, 0.0, yard.priority[load], back_h, how, *via, limit]
             row = rows.setdefault((load, back_h), new)
             row[3] += parts["customers"][part]
             row[4] += parts["demand_mw"][part]

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pp_reliability.data.assumptions import Assumptions
+from pp_reliability.data.units import PV, WIND, Units
 from pp_reliability.methods.enumeration import Enumeration
+from pp_reliability.options import Options
 from pp_reliability.results.simulated import Simulated
 
 _NOTABLE_PROBABILITY = 1e-9
@@ -32,3 +34,17 @@ def note_simulation(simulated: Simulated, notes: Assumptions) -> None:
             "Raise max_years",
             "not converged",
         )
+
+
+def note_islands(units: Units, options: Options, notes: Assumptions) -> None:
+    if (units.unit["rate_per_h"] > 0).any():
+        if options.method == "enumeration":
+            text = "a unit is up or down for a whole outage, so one that fails in an island interrupts nobody anew"
+            notes.note(text, "The simulation counts those interruptions")
+        elif options.mttf_drift or options.mttf_volatility:
+            notes.note("the failure rates of units that are no sources do not drift", kind="left out")
+    if np.isin(units.shapes.weather, (PV, WIND)).any():
+        text = "sun and wind are the same all over the grid, and independent from one hour to the next"
+        notes.note(text, "Give measured output as the units' profile")
+    if options.limits:
+        notes.note("an island takes no load that limits keep out while the grid is back at others of its loads")

@@ -44,11 +44,13 @@ class Explanation:
 
     ``trips`` and ``steps`` hold what happens to each device, in order. ``loads``, ``buses`` and ``lines`` hold those
     that lose supply, and when they have it again. ``contribution`` is what the element adds to the system's indices.
+    ``island_steps`` holds what else it takes to run the islands; ``apply``, ``buses`` and ``lines`` leave those out.
     """
 
     fault: Fault
     trips: pd.DataFrame
     steps: pd.DataFrame
+    island_steps: pd.DataFrame
     loads: pd.DataFrame
     buses: pd.DataFrame
     lines: pd.DataFrame
@@ -84,7 +86,7 @@ class Explanation:
     @property
     def text(self) -> str:
         lines = [self._title()]
-        for time_h in sorted({*self.trips["time_h"], *self.steps["time_h"], *self.loads["back_h"], 0.0}):
+        for time_h in sorted({*self.steps["time_h"], *self.island_steps["time_h"], *self.loads["back_h"], 0.0}):
             for at, sentence in enumerate(self._events(time_h)):
                 start = f"{'' if at else clock(time_h):>9}  "
                 lines.append(textwrap.fill(sentence, 100, initial_indent=start, subsequent_indent=" " * 13))
@@ -103,16 +105,20 @@ class Explanation:
         return f"{kind} fault on {name}{f', phases {fault.phases}' if fault.phases else ''}: {often}{repair}."
 
     def _events(self, time_h: float) -> list[str]:
-        events, loads = [], self.loads[self.loads["back_by"] != "healthy phases"]
+        healthy = self.loads["back_by"] == "healthy phases"
+        seamless = (self.loads["back_by"] == "island") & (self.loads["back_h"] == 0)
+        events, loads = [], self.loads[~healthy & ~seamless]
         if time_h == 0:
             events += [f"{Device(*row[2:])} {row[1]}s" for row in self.trips.itertuples(index=False)]
             events.append(f"supply lost: {_name_loads(loads)}" if len(loads) else "nobody loses supply")
-            if len(spared := self.loads.drop(loads.index)):
+            if len(spared := self.loads[healthy]):
                 events.append(f"still fed on their healthy phases: {_name_loads(spared)}")
-        steps = self.steps[self.steps["time_h"] == time_h]
-        for _, run in steps.groupby((steps["action"] != steps["action"].shift()).cumsum()):
-            devices = [str(Device(*row[2:])) for row in run.itertuples(index=False)]
-            events.append(f"{run['action'].iloc[0]} {name_rows(devices)}")
+        for steps in (table[table["time_h"] == time_h] for table in (self.steps, self.island_steps)):
+            for _, run in steps.groupby((steps["action"] != steps["action"].shift()).cumsum()):
+                devices = [str(Device(*row[2:])) for row in run.itertuples(index=False)]
+                events.append(f"{run['action'].iloc[0]} {name_rows(devices)}")
+        for (element, label), group in self.loads[seamless & (time_h == 0)].groupby(["via_element", "via_index"]):
+            events.append(f"carried without a break by the island of {element} {label}: {_name_loads(group)}")
         back = loads[loads["back_h"] == time_h]
         for (how, element, label, limit), group in back.groupby(list(LOAD_COLUMNS)[-4:], dropna=False):
             events.append(f"{_WAYS[how].format(via=f'{element} {label}')}: {_name_loads(group)}")
