@@ -131,6 +131,7 @@ class Grid:
         self.protective = {node for node, switch in self.switches.items() if switch.closed and switch.kind != "none"}
         self.energised = self.search(self.sources, self.ties)
         self.transformers = {node for node in self.energised if node[0] in TRANSFORMERS}
+        self.reached = {phase: set() for phase in "abc"}
         self.needs = self._transformer_needs()
 
     def _chain(self, *nodes):
@@ -203,6 +204,17 @@ class Grid:
     def phases_of(self, node):
         return self.rows["line"][node[1]].get("phases", "abc") if node[0] == "line" else "abc"
 
+    def fault_phases(self, node):
+        """A line has the phases that it names. Anything else has those that arrive, and a line's switch no others."""
+        if node[0] == "line":
+            return self.phases_of(node)
+        arriving = set().union(*(phases for (trafo, _), phases in self.needs.items() if trafo == node))
+        row = self.rows[node[0]][node[1]]
+        own = self.phases_of(("line", row["element"])) if node[0] == "switch" and row["et"] == "l" else "abc"
+        at = ("bus", row["bus"]) if node[0] == "switch" else node
+        arriving |= {phase for phase in own if at in self.reached[phase]}
+        return "".join(sorted(arriving)) or "abc"
+
     def _transformer_needs(self):
         """The phases that normally arrive at (transformer, side), for the sides from which it is fed."""
         needs, starts, ahead = {}, self.sources, set(self.transformers)
@@ -211,6 +223,7 @@ class Grid:
                 reach = self.search(
                     starts, self.ties | self.transformers, lambda node, p=phase: p in self.phases_of(node)
                 )
+                self.reached[phase] |= reach
                 for transformer in ahead:
                     for side in reach.intersection(self.neighbours[transformer]):
                         needs.setdefault((transformer, side), set()).add(phase)
@@ -359,7 +372,7 @@ def interruptions(grid, fault_shares):
             p_hit = [1.0] * len(cut_off)
             if fault_shares is not None:
                 p_hit = [0.0] * len(cut_off)
-                for p_phases, faulted in faulted_phase_sets(grid.phases_of(fault), fault_shares):
+                for p_phases, faulted in faulted_phase_sets(grid.fault_phases(fault), fault_shares):
                     alive = grid.alive_by_phase(fault, zone, opened, faulted)
                     for i, (_, _, bus, phases, _, _) in enumerate(cut_off):
                         p_hit[i] += p_phases * any(bus not in alive[phase] for phase in phases)

@@ -170,7 +170,7 @@ def _profiles(
 ) -> np.ndarray:
     codes, names = cells.text(table, "profile")
     profile = np.full(len(names) + 1, EMPTY)
-    remedy = "Pass it in profiles= or net.load_profiles, or empty the cell (Excel and select_subnet drop net.profiles)"
+    remedy = "Pass it in profiles= or net.load_profiles, or empty the cell (select_subnet drops net.profiles)"
     for code in np.unique(codes[active & (codes != EMPTY)]):
         name = names[code]
         factors = known[name] if name in known else library.find(name, cells.problems)

@@ -11,6 +11,7 @@ from pp_reliability.data.failures import FailureData, note_typical_values, read_
 from pp_reliability.data.laws import FIXED, LAW
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.grid import NO_EDGE, PLACE
+from pp_reliability.network.phases import element_phases
 from pp_reliability.network.wiring import Wiring
 
 # A failing element: a position in COMPONENT_TABLES, and its row's position and label.
@@ -95,7 +96,7 @@ def joined(arrays: list[np.ndarray]) -> np.ndarray:
 def locate(cells: Cells, wiring: Wiring, graph: Graph, table: str) -> tuple[np.ndarray, np.ndarray]:
     """The place of a fault on each row, and whether the row is energised. A unit that is no source has no place."""
     place = np.zeros(cells.size(table), PLACE)
-    place["edge"], place["phases"] = NO_EDGE, cells.filled("line", "phases") if table == "line" else ALL_PHASES
+    place["edge"], place["phases"] = NO_EDGE, element_phases(cells, wiring, graph, table)
     supplied = graph.node["supplied"]
     if table == "switch":
         place["edge"] = graph.device_edge[: len(place)]

@@ -28,6 +28,7 @@ class Graph:
     terminal_closed: np.ndarray  # present, with no open switch
     attached: Attached
     attached_node: np.ndarray  # of each of its sections
+    vertex_phases: np.ndarray | None = None  # those that reach each vertex, where the model has laterals
 
     def part_node(self, parts: np.ndarray) -> np.ndarray:
         node = self.vertex_node[parts["bus"]]

@@ -61,9 +61,6 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None, ce
     wiring = read_wiring(cells)
     devices = find_devices(cells, wiring, options.assume_protection, notes)
     graph = build_graph(wiring, devices)
-    with cells.unrecorded():
-        components, modes, places = find_faults(cells, wiring, graph, notes)
-    units = find_units(cells, wiring, graph, options.profiles, notes)
 
     parts = demand.parts
     parts = parts[demand.in_service[parts["row"]] & graph.node["supplied"][graph.vertex_node[parts["bus"]]]]
@@ -74,6 +71,9 @@ def build_model(net: Any, options: Options, notes: Assumptions | None = None, ce
         )
     elif options.model == "three_phase":
         phases.trace_phases(cells, wiring, graph, parts)
+    with cells.unrecorded():
+        components, modes, places = find_faults(cells, wiring, graph, notes)
+    units = find_units(cells, wiring, graph, options.profiles, notes)
     cells.raise_problems()
     grid, parts = _assemble(graph, parts, places, options, notes)
 

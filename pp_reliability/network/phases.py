@@ -23,7 +23,7 @@ def phase_odds(fault_shares: tuple[float, float, float]) -> np.ndarray:
 
 
 def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) -> None:
-    """Give each transformer the phases that reach it, and complain of ``parts`` on a phase that does not reach them."""
+    """Find the phases that reach each vertex, and complain of ``parts`` on a phase that does not reach them."""
     graph.node["needs"] = ALL_PHASES
     line_phases = cells.filled("line", "phases")
     behind_own_trafo = parts["phases"] == REACHING_PHASES
@@ -54,6 +54,8 @@ def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) 
     terminal = np.concatenate(feeding)
     at_trafo = reach[wiring.terminal_bus[terminal]]
     graph.node["needs"][graph.vertex_node[wiring.terminal_vertex[terminal]]] = np.where(at_trafo, at_trafo, ALL_PHASES)
+    reach[wiring.terminal_vertex[terminal]] = at_trafo
+    graph.vertex_phases = reach
 
     reaching = reach[parts["bus"][behind_own_trafo]]
     parts["phases"][behind_own_trafo] = np.where(reaching, reaching, ALL_PHASES)
@@ -77,3 +79,19 @@ def phase_groups(node: np.ndarray, part_node: np.ndarray, phases: np.ndarray) ->
         trafo = node["trafo"][node["parent"][trafo]]
     group_needs, group = np.unique(needs, axis=1, return_inverse=True)
     return group.ravel(), np.ascontiguousarray(group_needs)
+
+
+def element_phases(cells: Cells, wiring: Wiring, graph: Graph, table: str) -> np.ndarray | int:
+    """The phases on which each row can fail. A line names its own; other elements have those that reach them."""
+    reach = graph.vertex_phases
+    if table == "line":
+        return cells.filled(table, "phases")
+    if reach is None or (table != "switch" and table not in wiring.first_vertex):
+        return ALL_PHASES
+    if table == "switch":
+        of_branch = np.full(len(wiring.terminal_bus) + 1, ALL_PHASES)
+        of_branch[wiring.terminals["line"]] = cells.filled("line", "phases")
+        own = reach[wiring.switch_bus] & of_branch[wiring.switch_terminal]
+    else:
+        own = reach[wiring.first_vertex[table] + np.arange(cells.size(table))]
+    return np.where(own, own, ALL_PHASES)

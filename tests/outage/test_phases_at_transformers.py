@@ -4,6 +4,7 @@ import pytest
 
 import pp_reliability as ppr
 from tests.random_grids import Sketch
+from tests.small_nets import feeder
 
 ONE, TWO, THREE = SHARES = (0.6, 0.3, 0.1)
 SOUND_LINE = {"failure_rate_per_km_year": 0.0}
@@ -43,3 +44,12 @@ def test_healthy_phases_are_fed_back_up_to_a_failed_transformer():
     sketch.add("line", from_bus=low, to_bus=other_low, **SOUND_LINE)  # gets a fuse at each end
     sketch.add("load", bus=low, phase="a")
     assert interruptions(sketch) == pytest.approx([ONE / 3 + TWO * 2 / 3 + THREE])
+
+
+def test_a_bus_on_a_lateral_fails_on_the_phase_that_it_has():
+    net = feeder(2, rate=0.0)
+    ppr.set_reliability(net, "switch", 1, protection="fuse")
+    ppr.set_reliability(net, "line", 1, phases="b")
+    ppr.set_reliability(net, "load", 1, phase="b")
+    ppr.set_reliability(net, "bus", 2, failure_rate_per_year=0.5)
+    assert ppr.evaluate(net, model="three_phase").load.interruptions_per_year.tolist() == pytest.approx([0, 0.5])
