@@ -1,12 +1,10 @@
-"""The speed of ``reduce_lv``, in warm load flows: ``python -m benchmarks.equivalents``. Needs ``simbench``."""
-
-import warnings
+"""The speed of ``reduce_lv``, in warm load flows. Needs ``simbench``."""
 
 import numpy as np
 import pandapower as pp
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s
+from benchmarks.timing import best_time_s
 
 GRID = "1-MVLV-urban-all-0-sw"
 
@@ -25,8 +23,3 @@ def reduce_over_runpp(net=None, *, repeats=3):
     np.testing.assert_allclose(ppr.evaluate(reduced).system, ppr.evaluate(net).system, rtol=1e-3)
     pp.runpp(net)
     return best_time_s(lambda: ppr.reduce_lv(net), repeats) / best_time_s(lambda: pp.runpp(net), 3 * repeats)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ppr.AssumptionWarning)
-    print(f"reduce_lv / runpp on {GRID}: {reduce_over_runpp():.1f} (at most 20)")

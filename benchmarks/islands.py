@@ -1,9 +1,9 @@
-"""What islands cost in a simulation. Run it from the repository's root: ``python -m benchmarks.islands``."""
+"""What islands cost in a simulation."""
 
 from functools import partial
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s
+from benchmarks.timing import best_time_s
 
 
 def microgrids_over_no_units(case="microgrids", years=10_000, repeats=7):
@@ -13,10 +13,3 @@ def microgrids_over_no_units(case="microgrids", years=10_000, repeats=7):
         for net in map(ppr.grids.rbts_bus2_microgrids, (case, "none"))
     )
     return with_units / without
-
-
-if __name__ == "__main__":
-    for case in ("microgrids", "storage"):
-        print(
-            f"10,000 years, case {case}: {microgrids_over_no_units(case):.1f} times the grid without units (goal: 20)"
-        )

@@ -1,12 +1,10 @@
-"""The cost of load-flow limits, in warm calls of ``runpp``: ``python -m benchmarks.limits``."""
-
-import warnings
+"""The cost of load-flow limits, in warm calls of ``runpp``."""
 
 import pandapower as pp
 import pandapower.networks as pn
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s
+from benchmarks.timing import best_time_s
 
 
 def runpp_per_fault_section(net=None, *, repeats=2):
@@ -18,8 +16,3 @@ def runpp_per_fault_section(net=None, *, repeats=2):
     sections = len(ppr.evaluate(net)._model.grid.place)
     limited_s = best_time_s(lambda: ppr.evaluate(net, limits="load_flow", progress=False), repeats)
     return limited_s / sections / best_time_s(lambda: pp.runpp(net), 20)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ppr.AssumptionWarning)
-    print(f"Load-flow limits on mv_oberrhein, each fault section / runpp: {runpp_per_fault_section():.2f}")

@@ -1,26 +1,16 @@
 """pp_reliability beside OpenDSS and VeraGrid. Each comparison first checks that both do the same work.
 
-Needs the ``benchmark`` extra. Run it from the repository's root: ``python -m benchmarks.peers``.
+Needs the ``benchmark`` extra.
 """
 
 import copy
 import time
-import warnings
 
 import numpy as np
 import pandapower as pp
 
 import pp_reliability as ppr
-
-
-def best_time_s(work, repeats):
-    """The shortest of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+from benchmarks.timing import best_time_s
 
 
 def radial_feeder(lines, *, reach, seed=0):
@@ -155,10 +145,3 @@ def years_per_second_over_veragrid(years=300):
         raise AssertionError("VeraGrid does not give our answer on the same work.")
     ours = 1e6 / best_time_s(lambda: ppr.evaluate(net, method="simulation", years=10**6, seed=1), 3)
     return ours / theirs
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ppr.AssumptionWarning)
-    print(f"Prepared study / RelCalc, bushy feeder: {prepared_over_relcalc():.2f}")
-    print(f"Prepared study / RelCalc, one chain: {prepared_over_relcalc(reach=1):.2f}")
-    print(f"Simulated years a second / VeraGrid's: {years_per_second_over_veragrid():,.0f}")

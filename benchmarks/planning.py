@@ -1,12 +1,11 @@
-"""The speed of sweeps and switch placement, in warm calls of ``evaluate``: ``python -m benchmarks.planning``."""
-
-import warnings
+"""The speed of sweeps and switch placement, in warm calls of ``evaluate``."""
 
 import numpy as np
 import pandapower.networks as pn
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s, radial_feeder
+from benchmarks.peers import radial_feeder
+from benchmarks.timing import best_time_s
 
 
 def switches_over_evaluate(net=None, *, count=5, device="disconnector", repeats=3):
@@ -21,10 +20,3 @@ def sweep_point_over_evaluate(points=50):
     net = radial_feeder(10_000, reach=50)
     axis = ppr.Axis("line.failure_rate_per_km_year", factors=np.linspace(0.5, 2, points))
     return best_time_s(lambda: ppr.sweep(net, axis), 3) / points / best_time_s(lambda: ppr.evaluate(net), 10)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ppr.AssumptionWarning)
-    for device in ("disconnector", "recloser", "remote"):
-        print(f"Five devices ({device}) on mv_oberrhein / evaluate: {switches_over_evaluate(device=device):.0f}")
-    print(f"One point of a sweep / evaluate: {sweep_point_over_evaluate():.2f}")

@@ -1,13 +1,12 @@
-"""The size of a large report, and the time for a computed layout: ``python -m benchmarks.report``."""
+"""The size of a large report, and the time for a computed layout."""
 
 import tempfile
-import warnings
 from pathlib import Path
 
 import simbench
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s
+from benchmarks.timing import best_time_s
 from pp_reliability.report.scene import make_scene
 
 LARGE_GRID = "1-MVLV-urban-all-0-sw"  # over 10,000 buses
@@ -27,10 +26,3 @@ def layout_s(net=None):
     net = simbench.get_simbench_net(LARGE_GRID) if net is None else net
     bare = type(net)({**net, "bus": net.bus.assign(geo=None), "line": net.line.assign(geo=None)})
     return best_time_s(lambda: make_scene(bare), 2)
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ppr.AssumptionWarning)
-    grid = simbench.get_simbench_net(LARGE_GRID)
-    print(f"Report of {len(grid.bus):,} buses: {report_mb(grid):.1f} MB")
-    print(f"Computed layout: {layout_s(grid):.1f} s")

@@ -1,14 +1,12 @@
-"""The time and memory that every load's distributions take: ``python -m benchmarks.risk``."""
+"""The time and memory that every load's distributions take."""
 
 import multiprocessing
-import sys
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import pandapower as pp
 
 import pp_reliability as ppr
-from benchmarks.peers import best_time_s
+from benchmarks.timing import best_time_s, peak_mb
 
 
 def every_distribution(net, years=4_000):
@@ -32,13 +30,4 @@ def risk_peak_mb(years=4_000):
 
 def _peak_mb(years):
     every_distribution(ppr.grids.rural_mv(), years)
-    if sys.platform == "linux":  # there, getrusage would count the peak of the parent too
-        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-
-
-if __name__ == "__main__":
-    print(f"4,000 years of rural_mv with every load's distributions / runpp: {risk_over_runpp():.0f}")
-    print(f"Peak memory of the process: {risk_peak_mb():.0f} MB")
+    return peak_mb()

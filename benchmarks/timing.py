@@ -3,6 +3,7 @@
 import resource
 import sys
 import time
+from pathlib import Path
 
 
 def best_time_s(work, repeats):
@@ -23,5 +24,7 @@ def time_ratio(work, reference, repeats):
 
 
 def peak_mb():
-    """The most memory that this process has held."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    """The most memory that this process has held. Needs Linux or macOS."""
+    if sys.platform == "linux":  # there, getrusage would count the peak of the parent too
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

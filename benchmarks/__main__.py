@@ -1,0 +1,66 @@
+"""Prints every benchmark: ``python -m benchmarks``, or ``python -m benchmarks depth`` for those with that word.
+
+Each runs in a process of its own, so that its peak memory is its own.
+"""
+
+import importlib
+import multiprocessing
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks.timing import peak_mb
+
+# What is measured, its bound, the function, and its arguments.
+BENCHMARKS = (
+    ("Depth 1 on 9,099 buses / runpp", "≤ 2", "engine.enumeration_over_runpp", 1),
+    ("Depth 2 on 9,099 buses / runpp", "≤ 200", "engine.enumeration_over_runpp", 2),
+    ("Prepared study on 10,000 lines / OpenDSS RelCalc", "≤ 3", "peers.prepared_over_relcalc"),
+    ("A million years of RBTS Bus 2 / NumPy's draws", "≤ 10", "engine.million_years_over_numpy"),
+    ("Years a second on RBTS Bus 2 / VeraGrid's", "≥ 10,000", "peers.years_per_second_over_veragrid"),
+    ("Ten times a chain: time", "≤ 15", "engine.tenfold_time", "chain"),
+    ("Ten times a chain: memory", "≤ 15", "engine.tenfold_memory", "chain"),
+    ("Ten times a bushy tree: time", "≤ 15", "engine.tenfold_time", "bushy"),
+    ("Ten times a bushy tree: memory", "≤ 15", "engine.tenfold_memory", "bushy"),
+    ("Ten times the years: time", "≤ 15", "engine.tenfold_time", "years"),
+    ("Ten times the years: memory", "≤ 15", "engine.tenfold_memory", "years"),
+    ("A new process for RBTS Bus 2 / import pandapower", "≤ 1.5", "engine.new_process_over_import"),
+    ("Speed of a long simulation on two cores / one", "≥ 1.6", "engine.two_cores_over_one"),
+    ("Depth 1 on 37,587 buses: MB beyond the net", "≤ 1,000", "engine.complete_grid_mb", False),
+    ("1,000 years of 37,587 buses: MB beyond the net", "≤ 2,000", "engine.complete_grid_mb", True),
+    ("reduce_lv on 10,458 buses / runpp", "≤ 20", "equivalents.reduce_over_runpp"),
+    ("Customer risk, 4,000 years of rural_mv / runpp", "≤ 100", "risk.risk_over_runpp"),
+    ("Customer risk: MB of the whole process", "≤ 500", "risk.risk_peak_mb"),
+    ("Load-flow limits, each section of mv_oberrhein / runpp", "≤ 3", "limits.runpp_per_fault_section"),
+    ("10,000 years with microgrids / without", "≤ 20", "islands.microgrids_over_no_units", "microgrids"),
+    ("10,000 years with microgrids and storage / without", "≤ 20", "islands.microgrids_over_no_units", "storage"),
+    ("Five switches on mv_oberrhein / evaluate", "≤ 200", "planning.switches_over_evaluate"),
+    ("One point of a sweep / evaluate", "", "planning.sweep_point_over_evaluate"),
+    ("Report of 10,458 buses: MB", "≤ 15", "report.report_mb"),
+    ("Computed layout of 10,458 buses: seconds", "", "report.layout_s"),
+)
+
+
+def measure(function, *arguments):
+    warnings.simplefilter("ignore")
+    module, name = function.split(".")
+    return getattr(importlib.import_module(f"benchmarks.{module}"), name)(*arguments), peak_mb()
+
+
+def main(words):
+    print(f"{'':56}{'measured':>10}{'bound':>10}{'peak MB':>10}")
+    for title, bound, *call in BENCHMARKS:
+        if words and not any(word.lower() in title.lower() for word in words):
+            continue
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            try:
+                value, memory_mb = pool.submit(measure, *call).result()
+            except ModuleNotFoundError as missing:
+                print(f'{title:56}needs {missing.name}: pip install ".[benchmark]"')
+                continue
+        print(f"{title:56}{value:>10,.{0 if value >= 100 else 2}f}{bound:>10}{memory_mb:>10,.0f}", flush=True)
+
+
+if __name__ == "__main__":
+    # Under this name, a spawned process can import what it is to run.
+    importlib.import_module("benchmarks.__main__").main(sys.argv[1:])
