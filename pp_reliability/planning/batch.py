@@ -1,7 +1,7 @@
 """One study for each of many grids, spread over workers."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -38,7 +38,7 @@ def evaluate_many(nets: Mapping[Any, Any] | Iterable[Any], *, table: str = "syst
             yield name, model, copy.deepcopy(net) if settings.limits else None  # a generator may go on editing it
 
     alone, found = replace(settings, workers=1, client=None, progress=False), []
-    with progress_bar(len(nets) if hasattr(nets, "__len__") else None, "grids", settings) as bar:
+    with progress_bar(len(nets) if isinstance(nets, Sized) else None, "grids", settings) as bar:
         for outcome in map_tasks(_evaluate_one, (alone, table), models(), settings):
             found.append(outcome)
             bar.update()

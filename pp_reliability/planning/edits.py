@@ -35,7 +35,7 @@ def find_rows(net: Any, table: str, rows: Any) -> np.ndarray:
 
 def overlay(net: Any, tables: Mapping[str, pd.DataFrame]) -> Any:
     """A net that shares all but these tables with ``net``."""
-    view = type(net).__new__(type(net))
+    view = dict.__new__(type(net))
     dict.update(view, net)
     dict.update(view, tables)
     getattr(view, "__dict__", {}).update(getattr(net, "__dict__", {}))

@@ -53,7 +53,7 @@ class Axis:
             return "is empty: give at least one target and one value"
         if self._is_option and (self._scales or self._rows is not None):
             return "is taken for an option, which has neither factors nor rows; write a column as 'table.column'"
-        if self._scales and not all(isinstance(f, numbers.Real) and 0 <= f < math.inf for _, f in self._steps):
+        if self._scales and not all(isinstance(f, numbers.Real) and 0 <= float(f) < math.inf for _, f in self._steps):
             return "has a factor that is not a number of 0 or more"
         if self._rows is not None and len({target.partition(".")[0] for target in self._targets}) > 1:
             return "selects rows, so all its columns must be of one table"

@@ -29,6 +29,7 @@ DEVICES = ("disconnector", "recloser", "remote")
 _MOST_TRIED_IN_TURN = 2000
 # Trials for exchanging pairs and triples. For up to three switches, a search that ends in time has proved the optimum.
 _EFFORT, _EFFORT_UP_TO_THREE = 400, 3000
+_MANY = 500  # candidates; beyond this, trials get dearer with the grid, so there are fewer
 _SLOW = 20  # how much dearer a trial is if it takes a whole evaluate
 
 System = Callable[[Sequence[int]], np.ndarray]  # the system's indices with these candidates in place
@@ -79,11 +80,12 @@ def suggest_switches(
         slowness = _SLOW if system is evaluated else 1
         bounded = harmless or len(order) > _MOST_TRIED_IN_TURN // slowness
         effort = (_EFFORT_UP_TO_THREE if count and count <= 3 else _EFFORT) // slowness
+        effort //= max(1, len(order) // _MANY)
         with progress_bar(None, "trials", settings) as bar:
 
             def value(some: Sequence[int], index: str = objective) -> float:
                 bar.update()
-                return system(order[list(some)])[INDICES.get_loc(index)]
+                return system(order[list(some)].tolist())[INDICES.get_loc(index)]
 
             search = Search(value, len(order), bounded, effort)
             if yearly_cost is None:
