@@ -165,10 +165,10 @@ class _Reader:
                 self._note("check", name, ~own & (cells.get(table, name) >= 0), "has no effect", remedy)
 
     def _pv(self, rows: np.ndarray) -> None:
-        def shape(name: str | None, std: float) -> tuple[np.ndarray, np.ndarray, int]:
+        def shape(name: str, std: float) -> tuple[np.ndarray, np.ndarray, int]:
             daily = np.array(typical.DAILY_INSOLATION_KWH_M2)
             own = rows & (names == name)
-            if name is not None and (found := self._find("insolation_series", name, own)) is not None:
+            if name and (found := self._find("insolation_series", name, own)) is not None:
                 by_hour = len(found) == HOURS_PER_YEAR
                 daily = found[24 * np.cumsum(DAYS_PER_MONTH) - 1] if by_hour else found
                 if (
@@ -183,7 +183,7 @@ class _Reader:
 
         names = self._texts("insolation_series")
         text = f"the sun gives 5.5 to 11.4 kWh/m² a day, more than most sites see ({typical.THESIS})"
-        self._note("typical value", "insolation_series", rows & np.equal(names, None), text, "Name your own")
+        self._note("typical value", "insolation_series", rows & (names == ""), text, "Name your own")
         self._assign(rows, shape, names, self._filled("pv_std", rows))
 
     def _wind(self, rows: np.ndarray) -> None:
@@ -219,7 +219,7 @@ class _Reader:
             return hourly_means(shares), 0.0, FIXED_OUTPUT
 
         names = self._texts(column)
-        rows = self.rows & np.not_equal(names, None)
+        rows = self.rows & (names != "")
         self._assign(rows, shape, names)
         return rows
 
@@ -234,7 +234,7 @@ class _Reader:
 
     def _texts(self, column: str) -> np.ndarray:
         codes, texts = self.cells.text(self.table, column)
-        return np.array([*texts, None], object)[codes]
+        return np.array([*texts, ""], object)[codes]
 
     def _find(self, column: str, name: str, rows: np.ndarray) -> np.ndarray | None:
         values = self.library.find(name, self.cells.problems)

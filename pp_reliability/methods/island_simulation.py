@@ -156,7 +156,8 @@ class IslandSimulation(Simulation):
         self, world: World, events: np.ndarray, e: int, others: list[int], memories: dict[int, Memory]
     ) -> np.ndarray:
         """The islands change whenever another fault starts or is repaired. A later fault finds storage as it is."""
-        event, found = events[e], []
+        event = events[e]
+        found: list[np.ndarray] = []
         now_h, end_h = event.start_h, history.event_end_h(self.faults.fault[event.fault], event)
         while not found or now_h < end_h:
             down, until_h = history.down_at(events, others, event.fault, now_h)

@@ -68,7 +68,7 @@ class Islands:
         self.rule, self.plain_grid = rule, model.grid
         unit = self.units.unit
         self.unit_node, self.forming = model.graph.vertex_node[unit["bus"]], np.isfinite(unit["island_time_h"])
-        self.unit_marks = trip_mark(len(model.grid.edge) + np.arange(len(unit)))
+        self.unit_marks = np.array([trip_mark(len(model.grid.edge) + u) for u in range(len(unit))])
         self.model = replace(model, grid=_with_chords(model.grid, unit, self.unit_node))
         self._grid = _with_chords(model.grid, unit, self.unit_node * self.forming)
         self._order = _keeping_order(model)

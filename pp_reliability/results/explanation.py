@@ -113,7 +113,9 @@ class Explanation:
             events.append(f"supply lost: {_name_loads(loads)}" if len(loads) else "nobody loses supply")
             if len(spared := self.loads[healthy]):
                 events.append(f"still fed on their healthy phases: {_name_loads(spared)}")
-        for steps in (table[table["time_h"] == time_h] for table in (self.steps, self.island_steps)):
+        done = {row[1:] for row in self.island_steps.itertuples(index=False, name=None) if row[0] < time_h}
+        new = self.steps.loc[[row[1:] not in done for row in self.steps.itertuples(index=False, name=None)]]
+        for steps in (table[table["time_h"] == time_h] for table in (new, self.island_steps)):
             for _, run in steps.groupby((steps["action"] != steps["action"].shift()).cumsum()):
                 devices = [str(Device(*row[2:])) for row in run.itertuples(index=False)]
                 events.append(f"{run['action'].iloc[0]} {name_rows(devices)}")

@@ -211,6 +211,11 @@ def test_explain_tells_who_is_carried_and_who_is_shed():
     assert "kept out by the capacity of the island of sgen 0, 5 MW" in text
 
 
+def test_explain_opens_a_switch_once_for_island_and_grid():
+    story = ppr.explain(add_generator(backfed_line(), 5, island_time_h=0), "line", 0)
+    assert story.text.count("Open switch 1") == story.text.count("Carried without a break") == 1
+
+
 @pytest.mark.parametrize("island_time_h", [0, 0.5])
 def test_explanations_sum_to_the_result(island_time_h):
     net = feeder(4, repair_h=8.0)
