@@ -18,6 +18,7 @@ from pp_reliability.files.tables import Table, read_table, tidy
 _MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
 _DURATIONS = {f"duration_{unit}": unit for unit in _MINUTES}
 _DURATION_HEADING = re.compile(r"(\d+(?:[.,]\d{1,2})?) ?(s|min|h)(?:ec|econds?|utes?|ours?|rs?)?")
+_SUM = r"((grand|sub)[ _-]?)?(totals?|sum|summe|gesamt|totalt|somme):?"
 _STAMPS = ("time", "timestamp", "datetime", "date_time", "date")
 _COUNTERS = ("hour", "step", "index", "day", "week", "month")
 _DATE_FORMATS = (
@@ -48,6 +49,10 @@ def read_damage_functions(
     points = _points(table)
     # Points with a bad cell are reported already.
     points = points.dropna()
+    sums = points["sector"].astype(str).str.fullmatch(_SUM, case=False).to_numpy(bool)
+    for name, rows in points[sums].groupby("sector"):
+        table.report(rows.index.unique(), "", f"{name} is a sum, not a sector", "Remove it, or rename the sector")
+    points = points[~sums]
     try:
         functions = DamageFunctions(points, currency=currency, interpolation=interpolation)
     except ReliabilityDataError as error:

@@ -42,6 +42,19 @@ def test_bad_points_are_listed_by_their_rows_in_the_file(tmp_path):
         ppr.read_damage_functions(saved(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sector,30 min,2 h\nfarm,1.5,4\nshop,3,9\nTotal,4.5,13\n",
+        "duration_h,farm,shop,Grand total\n0.5,1,2,3\n2,2,4,6\n",
+        "sector,duration_min,cost_per_kw\nfarm,30,1\nfarm,120,4\nSUM:,150,5\n",
+    ],
+)
+def test_a_total_is_not_taken_for_a_sector(tmp_path, text):
+    with pytest.raises(ppr.ReliabilityDataError, match="is a sum, not a sector"):
+        ppr.read_damage_functions(saved(tmp_path, text))
+
+
 def test_costs_per_kwh_are_refused(tmp_path):
     with pytest.raises(ppr.ReliabilityDataError, match="the unit €/kWh"):
         ppr.read_damage_functions(saved(tmp_path, "duration_h,farm [€/kWh]\n1,2\n"))
