@@ -19,6 +19,8 @@ from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.network.protection import RECLOSER, find_devices
 from pp_reliability.network.wiring import read_wiring
 
+_PANDAPOWER_FLAGS = ["closed", "in_service", "controllable"]
+
 
 def add_reliability_data(net: Any, *, assume_protection: bool = True, profiles: Profiles | None = None) -> None:
     """Fill the net's empty reliability cells with the values that ``evaluate`` would use, ready to edit.
@@ -115,6 +117,13 @@ def set_reliability(net: Any, element: str, index: Any = None, **values: Any) ->
         frame[name] = merged if whole.problems else typed  # bad cells in other rows stay for validate to report
     if "remote_controlled" in given and "switching_time_h" not in given:
         _warn_of_fixed_times(net, rows)
+
+
+def allow_empty_flags(frame: pd.DataFrame) -> None:
+    """Make a table's extra ``bool`` columns nullable. Otherwise pandapower refuses to add rows to it."""
+    for name in frame.columns.difference(_PANDAPOWER_FLAGS, sort=False):
+        if frame[name].dtype == np.dtype(bool):
+            frame[name] = frame[name].astype("boolean")
 
 
 def _warn_of_fixed_times(net: Any, rows: np.ndarray) -> None:

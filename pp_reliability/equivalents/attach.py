@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_reliability.data import surrogates
 from pp_reliability.data.attached import COUNTED_TWICE, has_own_transformer
-from pp_reliability.data.attributes import set_reliability
+from pp_reliability.data.attributes import allow_empty_flags, set_reliability
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
 from pp_reliability.equivalents.equivalent import Equivalent
@@ -40,6 +40,7 @@ def add_rows(
     p_mw, q_mvar, demand_mw, customers = (
         np.array([content[name] for content in contents]) for name in ("p_mw", "q_mvar", "demand_mw", "customers")
     )
+    allow_empty_flags(net.load)
     index = np.asarray(pp.create_loads(net, list(buses), p_mw, q_mvar, name=list(names), index=index))
     set_reliability(
         net,

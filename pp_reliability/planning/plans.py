@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_reliability.data.attributes import set_reliability
+from pp_reliability.data.attributes import allow_empty_flags, set_reliability
 from pp_reliability.data.checks import require_net
 from pp_reliability.data.columns import PROTECTION_KINDS
 from pp_reliability.errors import Problem, ReliabilityDataError
@@ -36,6 +36,7 @@ def with_plan(net: Any, plan: pd.DataFrame) -> Any:
     switches[remote] = plan["switch"][remote]
     if not remote.all():
         buses, lines = (plan[name][~remote].astype(int).tolist() for name in ("bus", "line"))
+        allow_empty_flags(net.switch)
         switches[~remote] = pp.create_switches(net, buses, lines, "l")
     times_h = plan["switching_time_h"].to_numpy(float)
     protective = plan["device"].isin(PROTECTION_KINDS).to_numpy()

@@ -153,3 +153,11 @@ def test_a_damaged_or_lost_cell_is_an_error(reduced):
 def test_a_sector_inside_needs_its_damage_function(reduced):
     with pytest.raises(ppr.ReliabilityDataError, match="'commercial' has no damage function"):
         ppr.evaluate(reduced, damage_functions={"residential": {60: 1}})
+
+
+def test_an_equivalent_joins_loads_with_a_plain_bool_column():
+    net = ppr.grids.rbts_bus2()
+    net.load["metered"] = True
+    equivalent = ppr.Equivalent(failure_rate_per_year=1, mttr_h=1, lps=2, customers=10, demand_mw=0.1)
+    row = ppr.attach_equivalent(net, net.line.to_bus.iloc[0], equivalent)
+    assert net.load.index[net.load["metered"].isna()].tolist() == [row]

@@ -200,3 +200,14 @@ def test_all_bad_rows_of_a_plan_are_named():
         "device": (2,),
         "switch": (3,),
     }
+
+
+def test_plain_bool_columns_do_not_keep_switches_from_being_built():
+    net = ppr.grids.rbts_bus6()
+    net.switch["single_pole"] = False
+    net.switch["inspected"] = True
+    plan = ppr.suggest_switches(net, count=1)
+    built = ppr.apply_switches(net, plan)
+    assert ppr.evaluate(net).system.saidi_h - ppr.evaluate(built).system.saidi_h == pytest.approx(plan["gain"].sum())
+    assert built.switch["inspected"].isna().tolist() == [False] * len(net.switch) + [True]
+    assert net.switch["inspected"].dtype == bool
