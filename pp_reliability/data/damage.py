@@ -96,6 +96,7 @@ def mean_cost_per_kw(functions: DamageFunctions, sector: str, mean_h: np.ndarray
 def piece_table(functions: DamageFunctions, sectors: Sequence[str]) -> np.ndarray:
     """The pieces as one array for the kernels, a row for each sector."""
     table = np.zeros((len(sectors), max(len(functions._pieces[sector]) for sector in sectors)), PIECE)
+    table["until_h"] = np.inf
     for row, sector in zip(table, sectors, strict=True):
         row[: len(functions._pieces[sector])] = functions._pieces[sector]
     return table

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from pp_reliability._jit import Record, record, step
+from pp_reliability._jit import Record, leaf, record
 
 EXPONENTIAL, LOGNORMAL, WEIBULL, FIXED = range(4)  # the order of columns.DISTRIBUTIONS
 
@@ -65,7 +65,7 @@ def quantile(laws: np.ndarray, level: np.ndarray | float) -> np.ndarray:
     return np.where(laws["kind"] == FIXED, 1.0, laws["scale"] * np.where(laws["kind"] == LOGNORMAL, lognormal, weibull))
 
 
-@step
+@leaf
 def survival(law: Record, factor: float) -> float:
     """P(X >= factor)."""
     if factor <= 0.0:
@@ -77,7 +77,7 @@ def survival(law: Record, factor: float) -> float:
     return math.exp(-((factor / law.scale) ** law.form))
 
 
-@step
+@leaf
 def draw(law: Record, generator: np.random.Generator) -> float:
     """One random factor."""
     if law.kind == FIXED:

@@ -17,45 +17,68 @@ PHASE_DRAW = -1  # in the place of a mark
 
 @kernel
 def interruptions_of(grid: Grid, memo: Memo, faults: Faults, events: np.ndarray, depth: int) -> np.ndarray:
-    """The interruptions that the sorted ``events`` cause, roughly in order. Most faults meet no other and need no
-    merging."""
+    """The interruptions that the sorted ``events`` cause, in no order of time.
+
+    Most events meet no other. Unless luck plays a part, those of one fault differ only in their times, so one is
+    played and the rest are copied from it. That also leaves like interruptions side by side, which speeds their tally.
+    """
     following, is_first = chain_events(faults, events, depth)
+    alone, first_alone = _lone_events(events, following, is_first, len(faults.fault))
     found, count = np.empty(2 * len(events) + 64, INTERRUPTION), 0
-    # The interruptions of a fault that is alone and rests on no luck, as a pattern at pace 1.
-    patterns, pattern_count = np.empty(64, INTERRUPTION), 0
-    first_pattern, stop_pattern = np.full(len(faults.fault), -1), np.zeros(len(faults.fault), np.int64)
     cluster = [0][:0]
+    for fault in range(len(faults.fault)):
+        own = alone[first_alone[fault] : first_alone[fault + 1]]
+        for i in range(len(own)):
+            cluster.clear()
+            cluster.append(own[i])
+            played = count
+            found, count, lucky = _add_cluster(grid, memo, faults, events, cluster, depth, found, count)
+            if not lucky and events[own[i]].pace > 0.0:
+                found = with_room(found, played + (count - played) * (len(own) - i))
+                count = _copy_to_others(found, played, count, events, own[i:])
+                break
     for e in range(len(events)):
-        event = events[e]
-        if following[e] < 0 and is_first[e] and first_pattern[event.fault] >= 0:
-            if count + stop_pattern[event.fault] - first_pattern[event.fault] > len(found):
-                found = with_room(found, count + stop_pattern[event.fault] - first_pattern[event.fault])
-            for at in range(first_pattern[event.fault], stop_pattern[event.fault]):
-                found[count] = patterns[at]
-                new = found[count]
-                new.start_h, new.duration_h = (
-                    event.start_h,
-                    new.duration_h * event.pace if new.switched else event.repair_h,
-                )
-                count += 1
-        elif is_first[e]:
+        if following[e] >= 0 and is_first[e]:
             cluster.clear()
             member = e
             while member >= 0:
                 cluster.append(member)
                 member = following[member]
-            sorted_unique(cluster)
-            before = count
-            found, count, lucky = _add_cluster(grid, memo, faults, events, cluster, depth, found, count)
-            if len(cluster) == 1 and not lucky and event.pace > 0.0:
-                patterns = with_room(patterns, pattern_count + count - before)
-                first_pattern[event.fault] = pattern_count
-                for at in range(before, count):
-                    patterns[pattern_count] = found[at]
-                    patterns[pattern_count].duration_h /= event.pace
-                    pattern_count += 1
-                stop_pattern[event.fault] = pattern_count
+            found, count, _ = _add_cluster(grid, memo, faults, events, sorted_unique(cluster), depth, found, count)
     return found[:count]
+
+
+@step
+def _lone_events(
+    events: np.ndarray, following: np.ndarray, is_first: np.ndarray, faults: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The events that meet no other, sorted by fault, and where each fault's begin."""
+    first = np.zeros(faults + 2, np.int64)
+    for e in range(len(events)):
+        first[events[e].fault + 2] += is_first[e] and following[e] < 0
+    for fault in range(faults):
+        first[fault + 2] += first[fault + 1]
+    alone = np.empty(first[-1], np.int64)
+    for e in range(len(events)):
+        if is_first[e] and following[e] < 0:
+            alone[first[events[e].fault + 1]] = e
+            first[events[e].fault + 1] += 1
+    return alone, first
+
+
+@leaf
+def _copy_to_others(found: np.ndarray, played: int, count: int, events: np.ndarray, own: np.ndarray) -> int:
+    """Repeat the interruptions played..count of the first event of ``own`` for each later one."""
+    for at in range(played, count):
+        pattern = found[at]
+        wait_h = pattern.duration_h / events[own[0]].pace
+        for i in range(1, len(own)):
+            event = events[own[i]]
+            found[count] = pattern
+            found[count].start_h = event.start_h
+            found[count].duration_h = wait_h * event.pace if pattern.switched else event.repair_h
+            count += 1
+    return count
 
 
 @leaf

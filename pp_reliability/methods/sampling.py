@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pp_reliability._jit import Record, kernel, leaf, record, step, with_room
+from pp_reliability._jit import Record, kernel, leaf, record, with_room
 from pp_reliability.data.laws import draw
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 
@@ -38,10 +38,10 @@ def alias_table(rates: np.ndarray) -> np.ndarray:
 def _choose(table: np.ndarray, uniform: float) -> int:
     spot = uniform * len(table)
     j = min(int(spot), len(table) - 1)
-    return j if spot - j < table[j].own else table[j].other
+    return j + (table[j].other - j) * (spot - j >= table[j].own)  # a branch here would be a coin toss
 
 
-@step
+@leaf
 def _start(event: Record, fault: int, time_h: float, lucky: bool, generator: np.random.Generator) -> None:
     event.fault, event.start_h, event.repair_h, event.pace = fault, time_h, 0.0, 1.0
     event.luck = int(generator.random() * 2.0**53) if lucky else 0
@@ -68,10 +68,28 @@ def sample_transitions(
     for fault in faults:
         failure_rate += fault.rate_per_h
     expected = failure_rate * (stop_h - start_h)
-    events, count = np.empty(int(expected + 8.0 * math.sqrt(expected)) + 64, EVENT), 0
-    is_down = np.zeros(len(faults), np.bool_)
-    down, down_rate, down_count = np.empty(len(events), np.int64), np.empty(len(events)), 0
-    time_h, repair_rate = start_h, 0.0
+    events = np.empty(int(expected + 8.0 * math.sqrt(expected)) + 64, EVENT)
+    room = (np.zeros(len(faults), np.bool_), np.empty(len(events), np.int64), np.empty(len(events)))
+    return events[: _walk(faults, table, failure_rate, start_h, stop_h, overlapping, lucky, generator, events, *room)]
+
+
+@leaf
+def _walk(
+    faults: np.ndarray,
+    table: np.ndarray,
+    failure_rate: float,
+    time_h: float,
+    stop_h: float,
+    overlapping: bool,
+    lucky: bool,
+    generator: np.random.Generator,
+    events: np.ndarray,
+    is_down: np.ndarray,
+    down: np.ndarray,
+    down_rate: np.ndarray,
+) -> int:
+    """Fill ``events`` and return their number. ``down`` lists those under repair, and ``down_rate`` their rates."""
+    count, down_count, repair_rate = 0, 0, 0.0
     while failure_rate > 0.0 or down_count:
         total = failure_rate + repair_rate
         time_h += generator.standard_exponential() / total
@@ -98,7 +116,7 @@ def sample_transitions(
                 repair_rate += down_rate[down_count]
                 down_count += 1
             count += 1
-    return events[:count]
+    return count
 
 
 @kernel

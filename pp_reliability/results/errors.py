@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_reliability._jit import kernel
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.results.indices import ratio
 from pp_reliability.results.totals import COST, COUNT, ENERGY, HOURS, MOMENTARY
@@ -58,12 +57,6 @@ class Moments:
         return np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", gradients, self.covariance_of_means(), gradients), 0))
 
 
-@kernel
 def _products(annual: np.ndarray) -> np.ndarray:
-    """annual @ annual.T, summed in one fixed order; BLAS would sum differently with another number of threads."""
-    products = np.zeros((5, 5))
-    for year in range(annual.shape[1]):
-        for i in range(5):
-            for j in range(5):
-                products[i, j] += annual[i, year] * annual[j, year]
-    return products
+    """annual @ annual.T. BLAS would sum in another order with another number of threads."""
+    return np.einsum("iy,jy->ij", annual, annual)

@@ -43,7 +43,7 @@ class Simulated:
         stops = np.unique(np.rint(np.geomspace(min(2, samples), samples, _CHECKPOINTS))).astype(int) * horizon
         moments, rows = Moments(), []
         for start, stop in zip([0, *stops], stops, strict=False):
-            moments += Moments.of(np.ascontiguousarray(annual[:, start:stop]), horizon)
+            moments += Moments.of(annual[:, start:stop], horizon)
             means = indices.indices(moments.sums / moments.samples, self.customers)
             rows.append([*means, *moments.index_errors(self.customers), moments.relative_error()])
         columns = [*indices.INDICES, *(f"{name}_error" for name in indices.INDICES), "relative_error"]

@@ -45,13 +45,18 @@ def make_tariff(model: Model) -> Tariff:
 
 
 @leaf
-def cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float) -> float:
+def _cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float, log_duration: float) -> float:
+    """Written without branches: the durations are random, so the processor could not foresee them."""
     at = 0
-    while duration_h > pieces[sector, at].until_h:
-        at += 1
-    piece = pieces[sector, at]
-    grown = duration_h if piece.power == 1.0 else math.exp(piece.power * math.log(duration_h))
-    return 1000.0 * (piece.base + piece.factor * grown)
+    for piece in range(pieces.shape[1] - 1):
+        at += duration_h > pieces[sector, piece].until_h
+    own = pieces[sector, at]
+    return 1000.0 * (own.base + own.factor * math.exp(own.power * log_duration))
+
+
+@leaf
+def _log(duration_h: float) -> float:
+    return math.log(max(duration_h, 1e-300))
 
 
 @leaf
@@ -76,66 +81,102 @@ def demand_factor(
 def tally(
     interruptions: np.ndarray, tariff: Tariff, years: int, components: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The sums [column, year], [part, column] and [component, column]; the first and last weighted by customers.
-
-    With constant demand an interruption costs a step for each sector, whatever the number of its loads.
-    """
-    parts, before, pieces = tariff.parts, tariff.before, tariff.pieces
-    sectors, has_profiles = len(pieces), len(tariff.first_step) > 1
-    annual, part, component = np.zeros((5, years)), np.zeros((len(parts), 5)), np.zeros((components, 5))
+    """The sums [column, year], [part, column] and [component, column]; the first and last weighted by customers."""
+    parts, before, sectors = tariff.parts, tariff.before, len(tariff.pieces)
+    # The spare year takes what starts outside the block, with a weight of 0.
+    annual, part, component = np.zeros((5, years + 1)), np.zeros((len(parts), 5)), np.zeros((components, 5))
     change = np.zeros((len(parts) + 1, COST + sectors))  # from one part to the next; energy and cost per MW
-    switched_h, switched_price = np.full(sectors, -1.0), np.zeros(sectors)  # switching times repeat
-    one = np.zeros(1, PART_YEAR)[0]
-    prices, factors = np.zeros(sectors), np.zeros((len(tariff.first_step), 2))
-    for at in range(len(interruptions)):
-        event = interruptions[at]
-        year, lo, hi, weight = int(event.start_h * (1 / HOURS_PER_YEAR)), event.lo, event.hi, float(event.weight)
-        if event.start_h < 0.0 or year >= years:
-            continue
-        hours, blamed = weight * event.duration_h, tariff.component[event.mode]
-        customers = before[hi, 0] - before[lo, 0]
-        column = MOMENTARY if event.momentary else COUNT
-        change[lo, column] += weight
-        change[hi, column] -= weight
-        annual[column, year] += weight * customers
-        component[blamed, column] += weight * customers
-        if not event.momentary:
-            change[lo, HOURS] += hours
-            change[hi, HOURS] -= hours
-            annual[HOURS, year] += hours * customers
-            component[blamed, HOURS] += hours * customers
-        energy = cost = 0.0
-        if has_profiles:
-            price_sectors(pieces, event, prices)
+    sums = np.zeros(COST + sectors)
+    one, prices, factors = np.zeros(1, PART_YEAR)[0], np.zeros(sectors), np.zeros((len(tariff.first_step), 2))
+    has_profiles, stop = len(tariff.first_step) > 1, 0
+    while stop < len(interruptions):
+        start, first = stop, interruptions[stop]
+        while stop < len(interruptions) and _alike(first, interruptions[stop]):
+            stop += 1
+        lo, hi, blamed = first.lo, first.hi, tariff.component[first.mode]
+        _add_run(interruptions, start, stop, before, tariff.pieces, not has_profiles, annual, sums)
+        for column in range(len(sums)):
+            change[lo, column] += sums[column]
+            change[hi, column] -= sums[column]
+        for column in range(ENERGY):
+            component[blamed, column] += sums[column] * (before[hi, 0] - before[lo, 0])
+        for sector in range(sectors):
+            demand_mw = before[hi, 1 + sector] - before[lo, 1 + sector]
+            component[blamed, ENERGY] += sums[ENERGY] * demand_mw
+            component[blamed, COST] += sums[COST + sector] * demand_mw
+        for at in range(start, stop if has_profiles else start):
+            year = _year(interruptions[at], years)
+            if year == years:
+                continue
+            price_sectors(tariff.pieces, interruptions[at], prices)
+            energy = cost = 0.0
             for i in range(lo, hi):
-                price_part(tariff, event, at, i, prices, factors, one)
+                price_part(tariff, interruptions[at], at, i, prices, factors, one)
                 part[i, ENERGY] += one.ens_mwh
                 part[i, COST] += one.cost
                 energy, cost = energy + one.ens_mwh, cost + one.cost
-        else:
-            change[lo, ENERGY] += hours
-            change[hi, ENERGY] -= hours
-            alone = hi - lo == 1
-            for sector in range(parts[lo].sector if alone else 0, parts[lo].sector + 1 if alone else sectors):
-                demand_mw = before[hi, 1 + sector] - before[lo, 1 + sector]
-                if demand_mw > 0.0:
-                    if event.switched and switched_h[sector] != event.duration_h:
-                        switched_h[sector], switched_price[sector] = (
-                            event.duration_h,
-                            cost_per_mw(pieces, sector, event.duration_h),
-                        )
-                    price = weight * (
-                        switched_price[sector] if event.switched else cost_per_mw(pieces, sector, event.duration_h)
-                    )
-                    change[lo, COST + sector] += price
-                    change[hi, COST + sector] -= price
-                    energy, cost = energy + hours * demand_mw, cost + price * demand_mw
-        annual[ENERGY, year] += energy
-        annual[COST, year] += cost
-        component[blamed, ENERGY] += energy
-        component[blamed, COST] += cost
+            for column, value in ((ENERGY, energy), (COST, cost)):
+                annual[column, year] += value
+                component[blamed, column] += value
     _hand_out(change, parts, part)
-    return annual, part, component
+    return annual[:, :years], part, component
+
+
+@leaf
+def _alike(one: Record, other: Record) -> bool:
+    return one.lo == other.lo and one.hi == other.hi and one.mode == other.mode and one.momentary == other.momentary
+
+
+@leaf
+def _year(event: Record, years: int) -> int:
+    """``years`` for an interruption that starts before the block or after it."""
+    return years if event.start_h < 0.0 else min(int(event.start_h * (1 / HOURS_PER_YEAR)), years)
+
+
+@leaf
+def _add_run(
+    interruptions: np.ndarray,
+    start: int,
+    stop: int,
+    before: np.ndarray,
+    pieces: np.ndarray,
+    constant_demand: bool,
+    annual: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add interruptions that are alike to their years, and put what they do to each of their parts in ``sums``.
+
+    Energy and cost are added only for constant demand. They then take a step for each sector, not for each load.
+    """
+    years, first = annual.shape[1] - 1, interruptions[start]
+    lo, hi, counted_in = first.lo, first.hi, MOMENTARY if first.momentary else COUNT
+    customers, demand_mw = before[hi, 0] - before[lo, 0], 0.0
+    for sector in range(len(pieces)):
+        own_mw = before[hi, 1 + sector] - before[lo, 1 + sector] if constant_demand else 0.0
+        demand_mw += own_mw
+        total, priced_h, price = 0.0, -1.0, 0.0
+        for at in range(start, stop if own_mw > 0.0 else start):
+            event = interruptions[at]
+            if event.duration_h != priced_h:  # switching times repeat
+                priced_h = event.duration_h
+                price = _cost_per_mw(pieces, sector, priced_h, _log(priced_h))
+            year = _year(event, years)
+            weight = event.weight * (year < years)
+            annual[COST, year] += weight * price * own_mw
+            total += weight * price
+        sums[COST + sector] = total
+    count = hours = 0.0
+    sustained_customers = 0.0 if first.momentary else customers
+    for at in range(start, stop):
+        event = interruptions[at]
+        year = _year(event, years)
+        weight = float(event.weight * (year < years))
+        count, hours = count + weight, hours + weight * event.duration_h
+        annual[counted_in, year] += weight * customers
+        annual[HOURS, year] += weight * event.duration_h * sustained_customers
+        annual[ENERGY, year] += weight * event.duration_h * demand_mw
+    sums[COUNT], sums[HOURS], sums[MOMENTARY] = (0.0, 0.0, count) if first.momentary else (count, hours, 0.0)
+    sums[ENERGY] = hours if constant_demand else 0.0
 
 
 @leaf
@@ -154,8 +195,9 @@ def _hand_out(change: np.ndarray, parts: np.ndarray, part: np.ndarray) -> None:
 
 @leaf
 def price_sectors(pieces: np.ndarray, event: Record, prices: np.ndarray) -> None:
+    log_duration = _log(event.duration_h)
     for sector in range(len(prices)):
-        prices[sector] = cost_per_mw(pieces, sector, event.duration_h)
+        prices[sector] = _cost_per_mw(pieces, sector, event.duration_h, log_duration)
 
 
 @leaf
