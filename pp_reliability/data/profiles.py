@@ -11,7 +11,7 @@ from pp_reliability.errors import Problem, ReliabilityDataError
 HOURS_PER_YEAR = 8760.0
 DAYS_PER_MONTH = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
-Profiles: TypeAlias = pd.DataFrame | Mapping[str, Any]
+Profiles: TypeAlias = pd.DataFrame | Mapping[Any, Any]
 
 
 def month_hour_profile(monthly: Sequence[float] | np.ndarray, hourly: Sequence[float] | np.ndarray) -> pd.Series:
