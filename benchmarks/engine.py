@@ -93,7 +93,7 @@ def new_process_over_import():
 
 def two_cores_over_one():
     net = ppr.grids.rbts_bus2()
-    return time_ratio(partial(simulate, net, 5_000_000), partial(simulate, net, 5_000_000, workers=2), 3)
+    return time_ratio(partial(simulate, net, 5_000_000), partial(simulate, net, 5_000_000, workers=2), 7)
 
 
 def complete_grid_mb(simulated):

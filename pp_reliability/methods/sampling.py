@@ -68,15 +68,24 @@ def sample_transitions(
     for fault in faults:
         failure_rate += fault.rate_per_h
     expected = failure_rate * (stop_h - start_h)
-    events = np.empty(int(expected + 8.0 * math.sqrt(expected)) + 64, EVENT)
-    room = (np.zeros(len(faults), np.bool_), np.empty(len(events), np.int64), np.empty(len(events)))
-    return events[: _walk(faults, table, failure_rate, start_h, stop_h, overlapping, lucky, generator, events, *room)]
+    most = int(expected + 8.0 * math.sqrt(expected)) + 64 if len(faults) else 0  # never reached in practice
+    events, failing = np.empty(most, EVENT), np.empty(most, np.int32)
+    room = (np.zeros(len(faults), np.bool_), np.empty(most, np.int64), np.empty(most))
+    _choose_all(table, failing, generator)
+    return events[: _walk(faults, failing, failure_rate, start_h, stop_h, overlapping, lucky, generator, events, *room)]
+
+
+@leaf
+def _choose_all(table: np.ndarray, failing: np.ndarray, generator: np.random.Generator) -> None:
+    """Which fault the next failure is does not depend on the state, so the walk need not wait for that choice."""
+    for i in range(len(failing)):
+        failing[i] = _choose(table, generator.random())
 
 
 @leaf
 def _walk(
     faults: np.ndarray,
-    table: np.ndarray,
+    failing: np.ndarray,
     failure_rate: float,
     time_h: float,
     stop_h: float,
@@ -89,13 +98,13 @@ def _walk(
     down_rate: np.ndarray,
 ) -> int:
     """Fill ``events`` and return their number. ``down`` lists those under repair, and ``down_rate`` their rates."""
-    count, down_count, repair_rate = 0, 0, 0.0
+    count, failures, down_count, repair_rate = 0, 0, 0, 0.0
     while failure_rate > 0.0 or down_count:
         total = failure_rate + repair_rate
         time_h += generator.standard_exponential() / total
-        pick = generator.random() * total
-        if pick >= failure_rate and down_count:
-            at, pick = 0, pick - failure_rate
+        pick = generator.random() * total - failure_rate if down_count else -1.0
+        if pick >= 0.0:
+            at = 0
             while at < down_count - 1 and pick >= down_rate[at]:
                 at, pick = at + 1, pick - down_rate[at]
             events[down[at]].repair_h = time_h - events[down[at]].start_h
@@ -103,15 +112,15 @@ def _walk(
             down_count -= 1
             repair_rate = repair_rate - down_rate[at] if down_count else 0.0
             down[at], down_rate[at] = down[down_count], down_rate[down_count]
-        elif time_h >= stop_h or count == len(events):  # eight standard deviations of room never run out in practice
+        elif time_h >= stop_h or failures == len(failing):
             failure_rate = 0.0
         else:
-            j = _choose(table, pick / failure_rate)
+            j, failures = failing[failures], failures + 1
             if is_down[j]:
                 continue
             _start(events[count], j, time_h, lucky, generator)
             if faults[j].repair_h > 0.0:
-                is_down[j] = overlapping and faults[j].stays_down
+                is_down[j] = overlapping & faults[j].stays_down
                 down[down_count], down_rate[down_count] = count, 1.0 / faults[j].repair_h
                 repair_rate += down_rate[down_count]
                 down_count += 1

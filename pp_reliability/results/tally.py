@@ -45,18 +45,13 @@ def make_tariff(model: Model) -> Tariff:
 
 
 @leaf
-def _cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float, log_duration: float) -> float:
-    """Written without branches: the durations are random, so the processor could not foresee them."""
+def _cost_per_mw(pieces: np.ndarray, sector: int, duration_h: float) -> float:
     at = 0
-    for piece in range(pieces.shape[1] - 1):
+    for piece in range(pieces.shape[1] - 1):  # counted, not searched: no branch on a random duration
         at += duration_h > pieces[sector, piece].until_h
     own = pieces[sector, at]
-    return 1000.0 * (own.base + own.factor * math.exp(own.power * log_duration))
-
-
-@leaf
-def _log(duration_h: float) -> float:
-    return math.log(max(duration_h, 1e-300))
+    grown = duration_h if own.power == 1.0 else math.exp(own.power * math.log(duration_h))
+    return 1000.0 * (own.base + own.factor * grown)
 
 
 @leaf
@@ -89,12 +84,12 @@ def tally(
     sums = np.zeros(COST + sectors)
     one, prices, factors = np.zeros(1, PART_YEAR)[0], np.zeros(sectors), np.zeros((len(tariff.first_step), 2))
     has_profiles, stop = len(tariff.first_step) > 1, 0
+    year_of, price_of = np.empty(len(interruptions), np.int32), np.empty(len(interruptions))
     while stop < len(interruptions):
         start, first = stop, interruptions[stop]
-        while stop < len(interruptions) and _alike(first, interruptions[stop]):
-            stop += 1
+        stop = _find_run(interruptions, start, years, year_of)
         lo, hi, blamed = first.lo, first.hi, tariff.component[first.mode]
-        _add_run(interruptions, start, stop, before, tariff.pieces, not has_profiles, annual, sums)
+        _add_run(interruptions, start, stop, before, tariff.pieces, not has_profiles, year_of, price_of, annual, sums)
         for column in range(len(sums)):
             change[lo, column] += sums[column]
             change[hi, column] -= sums[column]
@@ -105,7 +100,7 @@ def tally(
             component[blamed, ENERGY] += sums[ENERGY] * demand_mw
             component[blamed, COST] += sums[COST + sector] * demand_mw
         for at in range(start, stop if has_profiles else start):
-            year = _year(interruptions[at], years)
+            year = year_of[at]
             if year == years:
                 continue
             price_sectors(tariff.pieces, interruptions[at], prices)
@@ -123,14 +118,16 @@ def tally(
 
 
 @leaf
-def _alike(one: Record, other: Record) -> bool:
-    return one.lo == other.lo and one.hi == other.hi and one.mode == other.mode and one.momentary == other.momentary
-
-
-@leaf
-def _year(event: Record, years: int) -> int:
-    """``years`` for an interruption that starts before the block or after it."""
-    return years if event.start_h < 0.0 else min(int(event.start_h * (1 / HOURS_PER_YEAR)), years)
+def _find_run(interruptions: np.ndarray, start: int, years: int, year_of: np.ndarray) -> int:
+    """Where the interruptions that are like the one at ``start`` end. Notes their years; ``years`` if outside."""
+    first = interruptions[start]
+    lo, hi, mode, momentary = first.lo, first.hi, first.mode, first.momentary
+    for at in range(start, len(interruptions)):
+        event = interruptions[at]
+        if event.lo != lo or event.hi != hi or event.mode != mode or event.momentary != momentary:
+            return at
+        year_of[at] = years if event.start_h < 0.0 else min(int(event.start_h * (1 / HOURS_PER_YEAR)), years)
+    return len(interruptions)
 
 
 @leaf
@@ -141,6 +138,8 @@ def _add_run(
     before: np.ndarray,
     pieces: np.ndarray,
     constant_demand: bool,
+    year_of: np.ndarray,
+    price_of: np.ndarray,
     annual: np.ndarray,
     sums: np.ndarray,
 ) -> None:
@@ -151,6 +150,8 @@ def _add_run(
     years, first = annual.shape[1] - 1, interruptions[start]
     lo, hi, counted_in = first.lo, first.hi, MOMENTARY if first.momentary else COUNT
     customers, demand_mw = before[hi, 0] - before[lo, 0], 0.0
+    for at in range(start, stop):
+        price_of[at] = 0.0
     for sector in range(len(pieces)):
         own_mw = before[hi, 1 + sector] - before[lo, 1 + sector] if constant_demand else 0.0
         demand_mw += own_mw
@@ -158,23 +159,23 @@ def _add_run(
         for at in range(start, stop if own_mw > 0.0 else start):
             event = interruptions[at]
             if event.duration_h != priced_h:  # switching times repeat
-                priced_h = event.duration_h
-                price = _cost_per_mw(pieces, sector, priced_h, _log(priced_h))
-            year = _year(event, years)
-            weight = event.weight * (year < years)
-            annual[COST, year] += weight * price * own_mw
-            total += weight * price
+                priced_h, price = event.duration_h, _cost_per_mw(pieces, sector, event.duration_h)
+            price_of[at] += price * own_mw
+            total += price * event.weight * (year_of[at] < years)
         sums[COST + sector] = total
     count = hours = 0.0
     sustained_customers = 0.0 if first.momentary else customers
     for at in range(start, stop):
-        event = interruptions[at]
-        year = _year(event, years)
-        weight = float(event.weight * (year < years))
-        count, hours = count + weight, hours + weight * event.duration_h
-        annual[counted_in, year] += weight * customers
-        annual[HOURS, year] += weight * event.duration_h * sustained_customers
-        annual[ENERGY, year] += weight * event.duration_h * demand_mw
+        year, price = year_of[at], price_of[at]
+        weight = float(interruptions[at].weight * (year < years))
+        own_h = weight * interruptions[at].duration_h
+        count, hours = count + weight, hours + own_h
+        sofar = annual[counted_in, year], annual[HOURS, year], annual[ENERGY, year], annual[COST, year]
+        annual[counted_in, year], annual[HOURS, year] = (
+            sofar[0] + weight * customers,
+            sofar[1] + own_h * sustained_customers,
+        )
+        annual[ENERGY, year], annual[COST, year] = sofar[2] + own_h * demand_mw, sofar[3] + weight * price
     sums[COUNT], sums[HOURS], sums[MOMENTARY] = (0.0, 0.0, count) if first.momentary else (count, hours, 0.0)
     sums[ENERGY] = hours if constant_demand else 0.0
 
@@ -195,9 +196,8 @@ def _hand_out(change: np.ndarray, parts: np.ndarray, part: np.ndarray) -> None:
 
 @leaf
 def price_sectors(pieces: np.ndarray, event: Record, prices: np.ndarray) -> None:
-    log_duration = _log(event.duration_h)
     for sector in range(len(prices)):
-        prices[sector] = _cost_per_mw(pieces, sector, event.duration_h, log_duration)
+        prices[sector] = _cost_per_mw(pieces, sector, event.duration_h)
 
 
 @leaf
