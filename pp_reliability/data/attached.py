@@ -8,6 +8,7 @@ import numpy as np
 from pp_reliability.data import surrogates, typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
+from pp_reliability.data.columns import UNIT_TABLES
 from pp_reliability.data.surrogates import COLUMN, PARENT, SECTION, Surrogate
 from pp_reliability.options import Options
 
@@ -95,6 +96,9 @@ def note_equivalents(cells: Cells, attached: Attached, options: Options, notes: 
     again = "Derive it again with this study's options"
     text = "is an LV equivalent: one component that keeps the means over its customers, but not the risk of each"
     notes.add("note", "load", COLUMN, rows("format", surrogates.FORMAT_NAME), text, "Study single customers in full")
+    if options.limits or any(cells.filled(table, "grid_forming").any() for table in filter(cells.size, UNIT_TABLES)):
+        text = "is shed whole where an island or a limit leaves too little power, so the full net's indices can differ"
+        notes.add("check", "load", COLUMN, rows("format", surrogates.FORMAT_NAME), text, "Compare with the full net")
     text = "was derived from a net with typical values or assumed protection"
     notes.add("note", "load", COLUMN, rows("typical_values", True), text, "See the assumptions of that net")
     other = "single_line" if options.model == "three_phase" else "three_phase"

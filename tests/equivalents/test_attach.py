@@ -161,3 +161,19 @@ def test_an_equivalent_joins_loads_with_a_plain_bool_column():
     equivalent = ppr.Equivalent(failure_rate_per_year=1, mttr_h=1, lps=2, customers=10, demand_mw=0.1)
     row = ppr.attach_equivalent(net, net.line.to_bus.iloc[0], equivalent)
     assert net.load.index[net.load["metered"].isna()].tolist() == [row]
+
+
+def test_a_study_that_can_shed_load_says_that_an_equivalent_is_shed_whole():
+    net = ppr.grids.rbts_bus2()
+    bus = net.line.to_bus.iloc[0]
+    equivalent = ppr.Equivalent(failure_rate_per_year=1, mttr_h=1, lps=2, customers=10, demand_mw=0.1)
+    row = ppr.attach_equivalent(net, bus, equivalent)
+
+    def warned(**options):
+        notes = ppr.explain(net, "line", 0, **options).assumptions
+        return notes.loc[notes["assumption"].str.contains("shed whole"), ["kind", "rows"]].to_numpy().tolist()
+
+    assert warned() == []
+    assert warned(limits="load_flow") == [["check", (row,)]]
+    ppr.set_reliability(net, "sgen", pp.create_sgen(net, bus, 1), grid_forming=True)
+    assert warned() == [["check", (row,)]]
