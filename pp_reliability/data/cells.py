@@ -13,6 +13,7 @@ from pp_reliability.errors import Problem, ReliabilityDataError
 EMPTY = -1
 ALL_PHASES = 0b111
 _BAD = -2
+_NEVER_EMPTY = ("in_service", "closed", "scaling")  # pandapower has no default for an empty cell of these
 _FLAGS = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
 
 
@@ -123,7 +124,7 @@ class Cells:
 
         def read() -> np.ndarray:
             values, bad = self._numbers(table, name, lowest, np.inf)
-            if default is None:
+            if default is None or (name in _NEVER_EMPTY and name in self.frame(table).columns):
                 self.complain(table, np.isnan(values) & ~bad, name, "is empty", "Enter a number")
             return values
 
@@ -131,8 +132,15 @@ class Cells:
         return np.where(np.isnan(values), default or 0.0, values)
 
     def flag(self, table: str, name: str, default: bool = True) -> np.ndarray:
-        """One of pandapower's own flags."""
-        values = self._once(table, name, lambda: self._read(table, Column(name, (table,), "flag", "", "")))
+        """One of pandapower's own flags. A missing column takes the default."""
+
+        def read() -> np.ndarray:
+            values = self._read(table, Column(name, (table,), "flag", "", ""))
+            if name in _NEVER_EMPTY and name in self.frame(table).columns and (values == EMPTY).any():
+                self.complain(table, self.frame(table)[name].isna().to_numpy(), name, "is empty", "Enter True or False")
+            return values
+
+        values = self._once(table, name, read)
         return np.where(values == EMPTY, default, values == 1)
 
     def position(self, table: str, name: str, target: str = "bus", rows: np.ndarray | None = None) -> np.ndarray:

@@ -43,6 +43,8 @@ def test_every_problem_is_listed_at_once():
         ("line", "phases", "ax"),
         ("switch", "element", 77),
         ("switch", "bus", 2),
+        ("switch", "closed", np.nan),
+        ("load", "scaling", np.nan),
         ("switch", "remote_controlled", "perhaps"),
         ("bus", "vn_kv", np.nan),
         ("load", "customers", -3),
