@@ -11,6 +11,7 @@ from pp_reliability.methods.enumeration import Enumeration
 from pp_reliability.methods.fixed_islands import FixedIslands
 from pp_reliability.methods.island_simulation import IslandSimulation
 from pp_reliability.methods.simulation import Simulation
+from pp_reliability.methods.workers import plain_interrupt
 from pp_reliability.network.model import Model, build_model
 from pp_reliability.options import Options, takes_options
 from pp_reliability.outage.single import SingleFaults, single_faults
@@ -63,6 +64,7 @@ def evaluate(net: Any, **options: Any) -> Result:
     return result
 
 
+@plain_interrupt()
 def run(
     model: Model, options: Options, singles: SingleFaults | None = None, net: Any = None, limits: "Limits | None" = None
 ) -> Result:

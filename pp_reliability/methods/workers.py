@@ -1,8 +1,9 @@
 """Spreads independent tasks over workers. Results come back in order, so sums do not depend on the split."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pp_reliability._jit import is_interactive
@@ -14,13 +15,28 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+@contextmanager
+def plain_interrupt() -> Iterator[None]:
+    """Let Ctrl-C be a ``KeyboardInterrupt``. One that arrives as a kernel returns comes wrapped in ``SystemError``s."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
 def map_tasks(work: Callable[[S, T], R], shared: S, tasks: Iterable[T], options: Options) -> Generator[R, None, None]:
     """``work(shared, task)`` for each task, on a Dask cluster or on threads: the kernels release the GIL."""
     if options.client is not None:
         yield from map_on_cluster(work, shared, tasks, options.client)
         return
     if options.workers == 1:
-        yield from (work(shared, task) for task in tasks)
+        with plain_interrupt():
+            yield from (work(shared, task) for task in tasks)
         return
     pool = ThreadPoolExecutor(options.workers)
     running: deque[Future[R]] = deque()

@@ -1,4 +1,6 @@
 import pickle
+import signal
+import threading
 
 import numpy as np
 import pandas as pd
@@ -113,3 +115,17 @@ def test_a_result_survives_pickling_and_later_edits_of_the_net():
     expected = simulate(net, years=99, seed=1).load_standard_error
     net.line["failure_rate_per_km_year"] *= 9
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(result)).load_standard_error, expected)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_ends_a_run_without_a_result(workers):
+    net = feeder(3)
+    simulate(net, years=10)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    try:
+        for delay_s in (0.1, 0.13, 0.17):
+            with pytest.raises(KeyboardInterrupt):
+                threading.Timer(delay_s, signal.raise_signal, [signal.SIGINT]).start()
+                simulate(net, years=10**8, workers=workers)
+    finally:
+        signal.signal(signal.SIGINT, before)
