@@ -52,7 +52,19 @@ def _cache_folder() -> Path | None:
             return Path(base) / "pp_reliability"
     home = Path(os.path.expanduser("~"))  # noqa: PTH111 - Path.home() raises for an account without a home
     folders = [home / ".cache" / "pp_reliability"] if home.is_absolute() else []
-    return next((folder for folder in [*folders, _PACKAGE / "__pycache__"] if _is_writable(folder)), None)
+    usual = next((folder for folder in [*folders, _PACKAGE / "__pycache__"] if _is_writable(folder)), None)
+    return usual or _private_temporary_folder()
+
+
+def _private_temporary_folder() -> Path | None:
+    """For a read-only install run by an account without a home. The cache holds code, so it must be ours alone."""
+    try:
+        folder = Path(tempfile.gettempdir()) / f"pp_reliability-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (AttributeError, OSError):  # Windows has no getuid
+        return None
+    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o077 and _is_writable(folder) else None
 
 
 def _is_writable(folder: Path) -> bool:
