@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 from pp_reliability.data.attributes import set_reliability
 from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError
-from pp_reliability.files.tables import heading_key, read_table
+from pp_reliability.files.tables import heading_key, names_a_sum, read_table
 
 _FEWEST_RECORDS = 5
 _MEAN_TOLERANCE = 0.1
@@ -129,6 +129,9 @@ def _from_file(path: str | os.PathLike[str], column: str | None, **options: Any)
     table = read_table(path, headings=[wanted] if wanted else ["repair_time_h", "repair_time"], **options)
     key = _choose_column(table.place, list(table.cells), wanted)
     hours = table.numbers(key, required=True) * _hours_per_unit(table.place, key, table.unit(key))
+    sums = table.cells.index[table.cells.apply(names_a_sum).any(axis=1)]
+    if len(sums):
+        table.report(sums, "", "is a row of totals, not a fault", "Remove it")
     return _checked(hours.dropna(), table.place, key, table.problems)
 
 

@@ -13,12 +13,11 @@ from pp_reliability.data.damage import DamageFunctions
 from pp_reliability.data.profiles import checked_series, month_hour_profile
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.files.source import FilePath, refusal
-from pp_reliability.files.tables import Table, read_table, tidy
+from pp_reliability.files.tables import Table, names_a_sum, read_table, tidy
 
 _MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0}
 _DURATIONS = {f"duration_{unit}": unit for unit in _MINUTES}
 _DURATION_HEADING = re.compile(r"(\d+(?:[.,]\d{1,2})?) ?(s|min|h)(?:ec|econds?|utes?|ours?|rs?)?")
-_SUM = r"((grand|sub)[ _-]?)?(totals?|sum|summe|gesamt|totalt|somme):?"
 _STAMPS = ("time", "timestamp", "datetime", "date_time", "date")
 _COUNTERS = ("hour", "step", "index", "day", "week", "month")
 _DATE_FORMATS = (
@@ -49,7 +48,7 @@ def read_damage_functions(
     points = _points(table)
     # Points with a bad cell are reported already.
     points = points.dropna()
-    sums = points["sector"].astype(str).str.fullmatch(_SUM, case=False).to_numpy(bool)
+    sums = names_a_sum(points["sector"]).to_numpy(bool)
     for name, rows in points[sums].groupby("sector"):
         table.report(rows.index.unique(), "", f"{name} is a sum, not a sector", "Remove it, or rename the sector")
     points = points[~sums]

@@ -371,3 +371,8 @@ def _table(place: str, name: str, rows: Rows, headings: Collection[str], usual_d
         remedy = "Give each column a heading. Where commas separate the cells, write decimal points"
         table.report(wide, "", "has more cells than the header", remedy)
     return table
+
+
+def names_a_sum(cells: pd.Series) -> pd.Series:
+    """Which cells label a row of totals, which must not be taken for data."""
+    return cells.astype(str).str.fullmatch(r"((grand|sub)[ _-]?)?(totals?|sum|summe|gesamt|totalt|somme):?", case=False)

@@ -103,3 +103,10 @@ def test_bad_records(records, message):
 def test_options_that_do_not_apply(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         ppr.fit_repair_times(HOURS, **options)
+
+
+def test_a_row_of_totals_is_not_taken_for_a_fault(tmp_path):
+    path = tmp_path / "records.csv"
+    path.write_text("fault,repair_time_h\n" + "".join(f"F{hours},{hours}\n" for hours in range(1, 13)) + "Total,78\n")
+    with pytest.raises(ppr.ReliabilityDataError, match="row 14: is a row of totals"):
+        ppr.fit_repair_times(path)
