@@ -13,7 +13,6 @@ from pp_reliability.data.checks import check_tables, meant_column, require_net
 from pp_reliability.data.columns import FAILING_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES, Column, columns_of
 from pp_reliability.data.demand import read_demand, table_rows
 from pp_reliability.data.failures import rate_columns, read_failure_data
-from pp_reliability.data.laws import LOGNORMAL, WEIBULL
 from pp_reliability.data.profiles import ProfileLibrary, Profiles
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.network.protection import RECLOSER, find_devices
@@ -53,10 +52,11 @@ def completed_columns(
     }
     for table in FAILING_TABLES:
         data = read_failure_data(cells, table)
-        shaped = (data.law["kind"] == LOGNORMAL) | (data.law["kind"] == WEIBULL)
         derived[table, rate_columns(table)[0]] = data.permanent_rate
         derived[table, "repair_time_h"] = data.repair_time_h
-        derived[table, "repair_std_h"] = np.where(shaped, data.repair_time_h * typical.REPAIR_STD_OVER_MEAN, np.nan)
+        derived[table, "repair_std_h"] = np.where(
+            data.takes_std, data.repair_time_h * typical.REPAIR_STD_OVER_MEAN, np.nan
+        )
     for table in LOAD_TABLES:
         rows = table_rows(cells, table)
         derived[table, "load_factor"] = np.where(demand.in_service[rows], demand.load_factor[rows], np.nan)

@@ -27,6 +27,11 @@ class FailureData:
     repair_time_h: np.ndarray
     law: np.ndarray
 
+    @property
+    def takes_std(self) -> np.ndarray:
+        """The rows whose law has a standard deviation of its own."""
+        return (self.law["kind"] == LOGNORMAL) | (self.law["kind"] == WEIBULL)
+
 
 def read_failure_data(cells: Cells, table: str) -> FailureData:
     entry = typical.typical_entry(cells, table)
@@ -61,7 +66,7 @@ def note_typical_values(cells: Cells, table: str, data: FailureData, failing: np
             )
             rows = cells.labels(table, empty & (data.entry == entry))
             notes.add("typical value", table, column, rows, f"{item.what}: {value} ({item.source})", remedy)
-    shaped = failing & ((data.law["kind"] == LOGNORMAL) | (data.law["kind"] == WEIBULL))
+    shaped = failing & data.takes_std
     empty = np.isnan(cells.get(table, "repair_std_h"))
     text = "repair times scatter by half their mean (as in Billinton & Wang 1998)"
     notes.add("typical value", table, "repair_std_h", cells.labels(table, shaped & empty), text, remedy)

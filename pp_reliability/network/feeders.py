@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.network.graph import Graph
-from pp_reliability.network.wiring import Wiring, busbar_buses, components
+from pp_reliability.network.wiring import Wiring, chain_ends, components
 
 NO_FEEDER = "busbar"
 
@@ -17,10 +17,9 @@ def find_feeders(cells: Cells, wiring: Wiring, graph: Graph) -> tuple[np.ndarray
     A feeder is all that hangs together beyond a busbar, and is named after its first line; a closed ring is one
     feeder. A busbar belongs to the feeder that supplies its transformer, or else to ``NO_FEEDER``.
     """
-    couplers = wiring.switch_present & wiring.switch_closed & (wiring.switch_other_bus != EMPTY)
-    bus = np.concatenate([wiring.terminal_bus[graph.terminal_closed], wiring.switch_bus[couplers]])
-    other = np.concatenate([wiring.terminal_vertex[graph.terminal_closed], wiring.switch_other_bus[couplers]])
-    is_busbar = busbar_buses(cells, wiring)
+    bus = np.concatenate([wiring.terminal_bus[graph.terminal_closed], wiring.couplers[0]])
+    other = np.concatenate([wiring.terminal_vertex[graph.terminal_closed], wiring.couplers[1]])
+    is_busbar = wiring.is_busbar
     border = is_busbar[bus]
     area = components(wiring.vertex_count, bus[~border], other[~border])
     root = area.max() + 1
@@ -45,6 +44,4 @@ def find_feeders(cells: Cells, wiring: Wiring, graph: Graph) -> tuple[np.ndarray
     links = coo_array((np.ones(len(first)), (first, second)), shape=(root + 1, root + 1))
     parent = breadth_first_order(links, root, directed=False)[1]
     above = np.where(feeder != EMPTY, np.arange(root + 1), np.where(parent < 0, root, parent))
-    while not np.array_equal(above, further := above[above]):
-        above = further
-    return feeder[above[area[: cells.size("bus")]]], list(code_of)
+    return feeder[chain_ends(above)[area[: cells.size("bus")]]], list(code_of)

@@ -11,7 +11,7 @@ from pp_reliability.data.columns import TRAFO_TABLES
 from pp_reliability.network.grid import EDGE, NO_EDGE
 from pp_reliability.network.protection import FUSE, NONE
 from pp_reliability.network.tree import span_tree
-from pp_reliability.network.wiring import Wiring, components
+from pp_reliability.network.wiring import Wiring, chain_ends, components
 
 
 @dataclass
@@ -148,8 +148,6 @@ def find_saved_fuses(node: np.ndarray, edge: np.ndarray, devices: np.ndarray) ->
     fuses = guarded[is_fuse[node["edge"][guarded]]]
     above = np.arange(len(node))
     above[fuses] = node["guard"][node["parent"][fuses]]
-    while not np.array_equal(above, further := above[above]):
-        above = further
-    saver = above[fuses]
+    saver = chain_ends(above)[fuses]
     saved = saves[node["edge"][saver]] & (node["tier"][node["parent"][saver]] == node["tier"][node["parent"][fuses]])
     edge["saved_by"][node["edge"][fuses[saved]]] = node["edge"][saver[saved]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_reliability.data.cells import ALL_PHASES, EMPTY, Cells, phase_letters
+from pp_reliability.data.cells import ALL_PHASES, Cells, phase_letters
 from pp_reliability.data.columns import LOAD_TABLES, TRAFO_TABLES
 from pp_reliability.data.demand import table_rows
 from pp_reliability.data.surrogates import REACHING_PHASES
@@ -42,13 +42,12 @@ def trace_phases(cells: Cells, wiring: Wiring, graph: Graph, parts: np.ndarray) 
         fed_buses.append(wiring.terminal_bus[ends[~is_feeding & graph.terminal_closed[ends]]])
         feeding.append(ends[is_feeding & graph.terminal_closed[ends]])
         carries[ends] = 0
-    couplers = wiring.switch_present & wiring.switch_closed & (wiring.switch_other_bus != EMPTY)
     reach = np.zeros(wiring.vertex_count, np.int64)
     for phase in (1, 2, 4):
         area = components(
             wiring.vertex_count,
-            np.concatenate([wiring.terminal_bus[carries & phase > 0], wiring.switch_bus[couplers]]),
-            np.concatenate([wiring.terminal_vertex[carries & phase > 0], wiring.switch_other_bus[couplers]]),
+            np.concatenate([wiring.terminal_bus[carries & phase > 0], wiring.couplers[0]]),
+            np.concatenate([wiring.terminal_vertex[carries & phase > 0], wiring.couplers[1]]),
         )
         reach[np.isin(area, area[np.concatenate(fed_buses)])] |= phase
     terminal = np.concatenate(feeding)

@@ -7,7 +7,7 @@ from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import PROTECTION_KINDS, TRAFO_TABLES
-from pp_reliability.network.wiring import Wiring, busbar_buses
+from pp_reliability.network.wiring import Wiring
 
 NONE, BREAKER, RECLOSER, FUSE = range(len(PROTECTION_KINDS))
 
@@ -84,7 +84,7 @@ def _assume(cells: Cells, wiring: Wiring, kind: np.ndarray, notes: Assumptions) 
     voltage_kv = cells.number("bus", "vn_kv")[wiring.terminal_bus]
     line_ends = wiring.terminals["line"]
     wanted = np.zeros(len(voltage_kv), bool)
-    wanted[line_ends] = busbar_buses(cells, wiring)[wiring.terminal_bus[line_ends]]
+    wanted[line_ends] = wiring.is_busbar[wiring.terminal_bus[line_ends]]
     wanted[line_ends] |= voltage_kv[line_ends] > typical.MEDIUM_VOLTAGE_KV
     for table in TRAFO_TABLES:
         wanted[wiring.terminals[table]] = cells.filled(table, "protected")

@@ -1,6 +1,7 @@
 """How the net's branches, switches and sources are joined to its buses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -44,11 +45,35 @@ class Wiring:
     source_bus: np.ndarray
     attached: Attached
 
+    @cached_property
+    def couplers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two buses of each closed bus-bus switch."""
+        closed = self.switch_present & self.switch_closed & (self.switch_other_bus != EMPTY)
+        return self.switch_bus[closed], self.switch_other_bus[closed]
+
+    @cached_property
+    def is_busbar(self) -> np.ndarray:
+        """Which buses belong to a substation busbar: a source's bus or a transformer's lower-voltage bus, with all that
+        closed bus-bus switches join to it."""
+        lower = np.concatenate([self.terminals[table][1:].ravel() for table in ("trafo", "trafo3w")])
+        seeds = np.concatenate([self.source_bus, self.terminal_bus[lower[self.terminal_present[lower]]]])
+        group = components(len(self.bus_in_service), *self.couplers)
+        is_seeded = np.zeros(len(group), bool)
+        is_seeded[group[seeds]] = True
+        return is_seeded[group]
+
 
 def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The connected component of each of ``count`` vertices, joined in these pairs."""
     graph = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def chain_ends(following: np.ndarray) -> np.ndarray:
+    """Where each index ends up by following these pointers to one that points at itself, in O(log n) rounds."""
+    while not np.array_equal(following, further := following[following]):
+        following = further
+    return following
 
 
 def read_wiring(cells: Cells) -> Wiring:
@@ -120,15 +145,3 @@ def _switch_ends(
         remedy = f"Enter one of the {table}'s buses"
         cells.complain("switch", own & (terminal == EMPTY), "bus", f"is not an end of the switch's {table}", remedy)
     return terminal, other_bus
-
-
-def busbar_buses(cells: Cells, wiring: Wiring) -> np.ndarray:
-    """Which buses belong to a substation busbar: a source's bus or a transformer's lower-voltage bus, with all that
-    closed bus-bus switches join to it."""
-    lower = np.concatenate([wiring.terminals[table][1:].ravel() for table in ("trafo", "trafo3w")])
-    seeds = np.concatenate([wiring.source_bus, wiring.terminal_bus[lower[wiring.terminal_present[lower]]]])
-    couplers = wiring.switch_present & wiring.switch_closed & (wiring.switch_other_bus != EMPTY)
-    group = components(cells.size("bus"), wiring.switch_bus[couplers], wiring.switch_other_bus[couplers])
-    is_busbar = np.zeros(len(group), bool)
-    is_busbar[group[seeds]] = True
-    return is_busbar[group]
