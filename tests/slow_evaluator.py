@@ -130,6 +130,10 @@ def same_level(first_kv, second_kv):
     return 1 / 1.05 <= first_kv / second_kv <= 1.05
 
 
+def is_regulator(voltages_kv):
+    return same_level(min(voltages_kv), max(voltages_kv)) and max(voltages_kv) <= 52
+
+
 class Stations:
     """Where the net's ends need a protective device. An end is (table, index, bus), a switch its index."""
 
@@ -163,6 +167,9 @@ class Stations:
 
     def kind(self, switch):
         return stated_kind(self.rows["switch"][switch])
+
+    def is_regulator(self, branch):
+        return is_regulator([self.kv[end[2]] for end in self.ends[branch]])
 
     def closed(self, *switches):
         return all(self.rows["switch"][switch]["closed"] for switch in switches)
@@ -228,7 +235,7 @@ class Stations:
         for end, own in self.at_end.items():
             (table, index, bus), (switches, home, shared) = end, self.bay(end)
             if end[:2] in self.transformers:
-                needed = self.rows[table][index].get("protected", True)
+                needed = self.rows[table][index].get("protected", not self.is_regulator(end[:2]) or home in busbars)
             else:
                 needed = table == "line" and (home in busbars or self.kv[bus] > 52)
             if needed and set(map(self.kind, own + switches)) <= {"none"} and not self.between_breakers(end):

@@ -106,7 +106,7 @@ COLUMNS = (
     Column("feeder_name", ("line",), "text", "",
            "Name of the feeder that starts with this line", if_empty="`line` and its index"),
     Column("protected", (*TRAFO_TABLES, "impedance"), "flag", "",
-           "A transformer has its own protection on every side", True),
+           "A transformer has its own protection on every side", if_empty="True, but not for a line regulator"),
     Column("protection", ("switch",), "choice", "",
            "Kind of protective device", choices=PROTECTION_KINDS,
            if_empty="from `net.protection`, else from `type`, else none or assumed"),

@@ -3,17 +3,20 @@
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_reliability._types import Net
 from pp_reliability.data.attributes import row_positions, set_reliability
+from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
+from pp_reliability.data.line_kinds import CABLE, OVERHEAD, line_kinds
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.files.source import FilePath
 from pp_reliability.files.tables import read_table, table_of
 
 _MV_KV = (1.0, 52.0)
-_CONSTRUCTION_OF_TYPE = {"ol": "overhead", "cs": "cable"}
+_CONSTRUCTION_OF_KIND = {OVERHEAD: "overhead", CABLE: "cable"}
 
 # Haakana, Kaipia, Lassila and Partanen, Table 1: faults per 100 km and year in Finland.
 _SURROUNDINGS = ("forest", "roadside", "open")
@@ -43,15 +46,16 @@ def set_line_rates(
     """Sets ``failure_rate_per_km_year`` of the lines ``index``, or of all MV lines, from a table of rates.
 
     ``surroundings`` and ``construction`` default to the columns of those names in ``net.line``, and the construction
-    then to what ``type`` says. ``rates`` is a DataFrame or a file, laid out like `line_rates`, which is the default.
-    ``decimal`` and ``encoding`` settle what a CSV file leaves open.
+    then to overhead or cable, as ``evaluate`` reads the line. ``rates`` is a DataFrame or a file, laid out like
+    `line_rates`, which is the default. ``decimal`` and ``encoding`` settle what a CSV file leaves open.
     """
     require_net(net)
     table = line_rates() if rates is None else _own_rates(rates, decimal, encoding)
     problems: list[Problem] = []
-    lines = _mv_lines(net) if index is None else net.line.iloc[row_positions(net.line, "line", index, problems)]
-    lines = lines.reindex(columns=["type", "construction", "surroundings"]).astype("string")
-    lines["construction"] = lines["construction"].fillna(lines["type"].map(_CONSTRUCTION_OF_TYPE).astype("string"))
+    chosen = _mv_lines(net) if index is None else row_positions(net.line, "line", index, problems)
+    lines = net.line.iloc[chosen].reindex(columns=["construction", "surroundings"]).astype("string")
+    by_kind = pd.Series(line_kinds(Cells(net)).kind[chosen], lines.index).map(_CONSTRUCTION_OF_KIND)
+    lines["construction"] = lines["construction"].fillna(by_kind.astype("string"))
 
     positions = []
     for column, given, known in (
@@ -97,9 +101,9 @@ def _own_rates(given: pd.DataFrame | FilePath, decimal: str | None, encoding: st
     return rates.set_index("construction")
 
 
-def _mv_lines(net: Net) -> pd.DataFrame:
-    lines = net.line[net.line.from_bus.map(net.bus.vn_kv).between(*_MV_KV, inclusive="right")]
-    if lines.empty:
+def _mv_lines(net: Net) -> np.ndarray:
+    lines = np.flatnonzero(net.line.from_bus.map(net.bus.vn_kv).between(*_MV_KV, inclusive="right"))
+    if not len(lines):
         problem = "no line is an MV line, which these rates are for"
         raise ReliabilityDataError([Problem("line", (), "", problem, "Name the lines with the argument index")])
     return lines

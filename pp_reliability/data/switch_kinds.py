@@ -1,38 +1,11 @@
 """Which switches are protective devices, by the net's own account."""
 
-import re
-import unicodedata
-
 import numpy as np
 
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
-from pp_reliability.data.columns import PROTECTION_KINDS
+from pp_reliability.data.device_names import BREAKER, FUSE, NONE, UNKNOWN, device_named
 
-NONE, BREAKER, RECLOSER, FUSE = range(len(PROTECTION_KINDS))
-_UNKNOWN = len(PROTECTION_KINDS)
-
-# Matched in lower case, without accents, and with a space for all but letters. The first kind that fits is taken.
-_DENIED = re.compile(r"\b(no|non|not|un|without|ohne|sans|sin) ?(fus|reclos|sicherung|awe)\w*")
-_WORDS = (
-    (RECLOSER, r"re ?clos|wiedereinschalt|reenclench|reconect|religador|richiu|reklozer|реклоузер|\b(acr|awe|rec)\b"),
-    (
-        FUSE,
-        r"fuse|fusib|fusive|sicherung|sikring|sakring|sulake|zekering|bezpiecznik|предохранит|cut ?out|\b(nh|hh|hrc)\b",
-    ),
-    (NONE, r"load ?break|di manovra|sezionatore|seccionador|sectionneur|нагрузки"),
-    (
-        BREAKER,
-        r"^cb|\b(cb|mcb|mccb|acb|gcb|ocb|vcb|brk|bkr)\b|breaker|relay|leistungs ?schalter|schutzschalter|disjoncteur"
-        r"|disjuntor|disyuntor|interruptor automatico|interruttore|vermogens?schakelaar|effektbryt|katkaisija"
-        r"|wy.acznik|выключатель",
-    ),
-    (
-        NONE,
-        r"^$|\b(ls|lbs|ds|sw|tie|nop|none|nan|link|open|closed|manual|remote)\b|switch|disconnect|isolat|sectionali"
-        r"|coupl|jumper|trenn|lastschalter|kupplung|interrupteur|scheider|skille|franskil|erotin|разъединитель",
-    ),
-)
 _REMEDY = "Enter its protection: breaker, recloser, fuse or none"
 
 
@@ -41,21 +14,15 @@ def read_switch_kinds(cells: Cells, notes: Assumptions) -> np.ndarray:
     given = cells.get("switch", "protection")
     if (given != EMPTY).all():
         return given.copy()
-    by_object, by_type = _from_objects(cells, given == EMPTY, notes), cells.decode("switch", "type", _kind_of)
+    by_object = _from_objects(cells, given == EMPTY, notes)
+    codes, texts = cells.text("switch", "type")
+    by_type = np.array([*map(device_named, texts), NONE])[codes]
     kind = np.select([given != EMPTY, by_object != EMPTY], [given, by_object], by_type)
-    if (unknown := kind == _UNKNOWN).any():
-        codes, texts = cells.text("switch", "type")
+    if (unknown := kind == UNKNOWN).any():
         examples = ", ".join(repr(texts[code][:30]) for code in np.unique(codes[unknown])[:5])
         text = f"a type such as {examples} names no device that we know, so the switch does not trip"
         notes.add("check", "switch", "type", cells.labels("switch", unknown), text, _REMEDY)
-    return np.where(unknown | (kind == EMPTY), NONE, kind)
-
-
-def _kind_of(text: str) -> int:
-    letters = "".join(sign for sign in unicodedata.normalize("NFKD", text) if not unicodedata.combining(sign))
-    words = " ".join(re.findall(r"[^\W\d_]+", letters))
-    words = _DENIED.sub("switch", words)
-    return next((kind for kind, pattern in _WORDS if words and re.search(pattern, words)), _UNKNOWN)
+    return np.where(unknown, NONE, kind)
 
 
 def _from_objects(cells: Cells, wanted: np.ndarray, notes: Assumptions) -> np.ndarray:

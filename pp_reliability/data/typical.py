@@ -8,6 +8,7 @@ import numpy as np
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.columns import BRANCH_ENDS
 from pp_reliability.data.converted import is_reactor, joins_two_voltages
+from pp_reliability.data.line_kinds import is_cable
 
 LOW_VOLTAGE_KV = 1.0
 MEDIUM_VOLTAGE_KV = 52.0
@@ -62,10 +63,6 @@ class Typical:
     up_to_kv: float = np.inf
     variant: Literal["", "cable", "reactor", "transformer"] = ""
 
-    @property
-    def is_overhead(self) -> bool:
-        return self.table == "line" and not self.variant
-
 
 TYPICAL = (
     Typical("line", "cable up to 1 kV", 0.04, 6.0, OURS, LOW_VOLTAGE_KV, "cable"),
@@ -95,11 +92,9 @@ TYPICAL = (
 FAILURE_RATES = np.array([typical.failure_rate for typical in TYPICAL])
 REPAIR_TIMES_H = np.array([typical.repair_time_h for typical in TYPICAL])
 
-_CABLE_TYPES = ("cs", "cable")
-
 
 def typical_entry(cells: Cells, table: str) -> np.ndarray:
-    """For each row of ``table``, the first entry of ``TYPICAL`` that fits it. A line of no known type is overhead."""
+    """For each row of ``table``, the first entry of ``TYPICAL`` that fits it."""
     entry = np.zeros(cells.size(table), np.int64)
     if not len(entry):
         return entry
@@ -108,7 +103,7 @@ def typical_entry(cells: Cells, table: str) -> np.ndarray:
         voltage_kv = np.maximum(voltage_kv, cells.number("bus", "vn_kv")[cells.position(table, end)])
     variants = {"": np.ones(len(entry), bool)}
     if table == "line":
-        variants |= {"cable": _is_cable(cells), "reactor": is_reactor(cells)}
+        variants |= {"cable": is_cable(cells), "reactor": is_reactor(cells)}
     elif table == "impedance":
         variants["transformer"] = joins_two_voltages(cells, table)
     for variant, rows in variants.items():
@@ -116,17 +111,3 @@ def typical_entry(cells: Cells, table: str) -> np.ndarray:
             if (typical.table, typical.variant) == (table, variant):
                 entry[rows & (voltage_kv <= typical.up_to_kv)] = number
     return entry
-
-
-def is_overhead(cells: Cells, table: str) -> np.ndarray:
-    """Which rows take the typical values of an overhead line."""
-    return np.array([entry.is_overhead for entry in TYPICAL])[typical_entry(cells, table)]
-
-
-def _is_cable(cells: Cells) -> np.ndarray:
-    own = cells.decode("line", "type", lambda text: text in _CABLE_TYPES)
-    if (own >= 0).all():
-        return own == 1
-    library = cells.net.get("std_types", {}).get("line", {})
-    cables = {str(name).lower() for name, data in library.items() if data.get("type") in _CABLE_TYPES}
-    return np.where(own >= 0, own, cells.decode("line", "std_type", lambda text: text in cables)) == 1

@@ -11,6 +11,7 @@ from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import COMPONENT_TABLES, FAILING_TABLES
 from pp_reliability.data.failures import read_failure_data
 from pp_reliability.data.laws import FIXED
+from pp_reliability.data.line_kinds import is_overhead
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.data.weather import ADVERSE, COMMON_MODE, NORMAL, PLANNED, Weather
 from pp_reliability.errors import Problem
@@ -142,7 +143,7 @@ def with_weather(cells: Cells, failures: Failures, weather: Weather | None, note
 def adverse_shares(cells: Cells, table: str, rows: np.ndarray, notes: Assumptions) -> np.ndarray:
     """The share of these rows' faults that fall in adverse weather; NaN for those that ignore it."""
     share = cells.get(table, "adverse_share")[rows]
-    overhead = typical.is_overhead(cells, table)[rows]
+    overhead = is_overhead(cells, table)[rows]
     text = f"overhead line: {typical.ADVERSE_SHARE:.0%} of its faults fall in adverse weather ({typical.OURS})"
     assumed = cells.labels(table, np.unique(rows[overhead & np.isnan(share)]))
     notes.add("typical value", table, "adverse_share", assumed, text, "Enter your own, or fit it with calibrate")

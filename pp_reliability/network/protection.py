@@ -8,11 +8,12 @@ from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import PROTECTION_KINDS, TRAFO_TABLES
 from pp_reliability.data.converted import is_link, joins_two_voltages
-from pp_reliability.data.switch_kinds import BREAKER as BREAKER
-from pp_reliability.data.switch_kinds import FUSE as FUSE
-from pp_reliability.data.switch_kinds import NONE as NONE
-from pp_reliability.data.switch_kinds import RECLOSER as RECLOSER
+from pp_reliability.data.device_names import BREAKER as BREAKER
+from pp_reliability.data.device_names import FUSE as FUSE
+from pp_reliability.data.device_names import NONE as NONE
+from pp_reliability.data.device_names import RECLOSER as RECLOSER
 from pp_reliability.data.switch_kinds import read_switch_kinds
+from pp_reliability.data.transformer_kinds import is_protected, is_regulator
 from pp_reliability.network.bays import Bays, find_bays, occupied_buses
 from pp_reliability.network.wiring import Wiring, components
 
@@ -116,8 +117,14 @@ def _needs_device(cells: Cells, wiring: Wiring, bays: Bays, kind: np.ndarray) ->
     wanted[ends] = is_busbar[home[ends]] | (wiring.bus_kv[wiring.terminal_bus[ends]] > typical.MEDIUM_VOLTAGE_KV)
     for table in filter(cells.size, (*TRAFO_TABLES, "impedance")):
         ends = wiring.terminals[table]
-        wanted[ends] = cells.filled(table, "protected") & wiring.is_trafo[wiring.terminal_vertex[ends]]
+        wanted[ends] = is_protected(cells, table) & wiring.is_trafo[wiring.terminal_vertex[ends]]
+        wanted[ends] |= _part_of_a_line(cells, table) & is_busbar[home[ends]]
     return wanted & wiring.terminal_present & ~wiring.is_reactor[wiring.terminal_vertex]
+
+
+def _part_of_a_line(cells: Cells, table: str) -> np.ndarray:
+    """The regulators of which the net does not say whether they are protected. Like a line, one can head a feeder."""
+    return is_regulator(cells, table) & (cells.get(table, "protected") == EMPTY)
 
 
 def _between_breakers(wiring: Wiring, bays: Bays, kind: np.ndarray, occupied: np.ndarray) -> np.ndarray:
@@ -173,10 +180,14 @@ def _note_assumed(
         )
         notes.add("assumed protection", "line", "", rows, text, _MODEL_THEM)
     for table in filter(cells.size, (*TRAFO_TABLES, "impedance")):
-        unstated = cells.get(table, "protected") == EMPTY
+        remedy = "Set protected to True or False"
+        regulators = _part_of_a_line(cells, table) & cells.flag(table, "in_service")
+        unstated = (cells.get(table, "protected") == EMPTY) & ~regulators
         rows = cells.labels(table, (added != NONE)[wiring.terminals[table]].any(axis=0) & unstated)
         text = "a device is assumed on each side: a fuse up to 1 kV, a breaker above"
-        notes.add("assumed protection", table, "protected", rows, text, "Set protected to True or False")
+        notes.add("assumed protection", table, "protected", rows, text, remedy)
+        text = "is taken for a line regulator, as its buses have one voltage: it has a device only at a busbar"
+        notes.add("note", table, "protected", cells.labels(table, regulators), text, remedy)
 
 
 def _note_switches(cells: Cells, switches: np.ndarray, notes: Assumptions) -> None:

@@ -7,13 +7,22 @@ from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import LOAD_TABLES
-from pp_reliability.data.converted import is_link, is_reactor, joins_two_voltages, looks_like_reactor
+from pp_reliability.data.converted import (
+    all_lengths_are_placeholders,
+    has_placeholder_length,
+    is_link,
+    is_reactor,
+    joins_two_voltages,
+    looks_like_reactor,
+)
 from pp_reliability.data.demand import Demand, table_rows
+from pp_reliability.data.line_kinds import CABLE, line_kinds
+from pp_reliability.data.transformer_kinds import is_protected
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.protection import RECLOSER
 
 _LONGEST_KM_PER_KV = 10
-_CABLE_NF_PER_KM = 100  # an overhead line has about 10
+_FOR_A_BANK = "For a bank of single-phase units, keep one row with parallel=1 and their summed sn_mva and rates"
 
 
 def note_loads(cells: Cells, demand: Demand, counted: np.ndarray, notes: Assumptions) -> None:
@@ -59,9 +68,7 @@ def note_lines(cells: Cells, graph: Graph, notes: Assumptions) -> None:
     )
     notes.add("check", "line", "in_service", cells.labels("line", spare), text, remedy)
     _note_lengths(cells, in_service & ~is_reactor(cells), notes)
-    text = "has no type, so it fails like an overhead line, but it has the capacitance of a cable"
-    rows = cells.labels("line", in_service & _looks_like_cable(cells))
-    notes.add("check", "line", "type", rows, text, "Set its type to 'cs' or 'ol'")
+    _note_kinds(cells, in_service & ~is_reactor(cells), notes)
     text = "was a series reactor in OpenDSS, so it counts as part of its busbar and by default never fails"
     notes.add("check", "line", "", cells.labels("line", in_service & is_reactor(cells)), text, "Enter a rate if it can")
     text = "joins two voltages, but counts as a line"
@@ -75,13 +82,20 @@ def note_lines(cells: Cells, graph: Graph, notes: Assumptions) -> None:
             notes.add("check", "line", "", cells.labels("line", alike), text, "Make it an impedance")
 
 
-def _looks_like_cable(cells: Cells) -> np.ndarray:
-    """Converters give no type. Nor do some a length, and the capacitance is then that of the whole line."""
-    alike = (cells.text("line", "type")[0] == EMPTY) & cells.gaps("line", "repair_time_h")
-    if alike.any():
-        alike &= (cells.hint("line", "c_nf_per_km") > _CABLE_NF_PER_KM) & (cells.number("line", "length_km") != 1)
-        alike &= typical.is_overhead(cells, "line")
-    return alike
+def _note_kinds(cells: Cells, lines: np.ndarray, notes: Assumptions) -> None:
+    """A line's kind chooses its typical values. Where it needs none, the kind only tells whether storms affect it."""
+    kind, guessed_from = line_kinds(cells)
+    if not guessed_from:
+        return
+    remedy = "Set its type to 'cs' or 'ol'"
+    needs_values = cells.gaps("line", "failure_rate_per_km_year") | cells.gaps("line", "repair_time_h")
+    for evidence, guessed in guessed_from.items():
+        cables = lines & guessed & (kind == CABLE)
+        text = f"has no type, but the {evidence} of a cable, so it counts as one"
+        notes.add("check", "line", "type", cells.labels("line", cables & needs_values), text, remedy)
+        notes.add("note", "line", "type", cells.labels("line", cables & ~needs_values), text, remedy)
+    text = "has no type, and nothing shows what it is, so it counts as an overhead line"
+    notes.add("note", "line", "type", cells.labels("line", lines & (kind == EMPTY) & needs_values), text, remedy)
 
 
 def _note_opendss(cells: Cells, notes: Assumptions) -> None:
@@ -89,10 +103,13 @@ def _note_opendss(cells: Cells, notes: Assumptions) -> None:
     notes.note(text, "Add the devices to net.switch, and the rest to the reliability columns", "check")
     if cells.size("trafo"):
         ends = pd.DataFrame({end: cells.position("trafo", end) for end in ("hv_bus", "lv_bus")})
-        ends = ends[cells.flag("trafo", "in_service")]
-        rows = cells.labels("trafo", ends.index[ends.duplicated(keep=False)].to_numpy())
+        in_service, protected = cells.flag("trafo", "in_service"), is_protected(cells, "trafo")
+        side_by_side = ends.assign(in_service=in_service).duplicated(keep=False).to_numpy() & in_service
         text = "counts as backed up by its parallel neighbours, which is wrong for a bank of single-phase units"
-        notes.add("check", "trafo", "", rows, text, "Keep one row for a bank, with the number of its units in parallel")
+        notes.add("check", "trafo", "", cells.labels("trafo", side_by_side & protected), text, _FOR_A_BANK)
+        text = "is taken for one of a bank of single-phase units, so its faults take out the whole bank"
+        remedy = "Set protected if its neighbours back it up"
+        notes.add("check", "trafo", "", cells.labels("trafo", side_by_side & ~protected), text, remedy)
 
 
 def _note_lengths(cells: Cells, lines: np.ndarray, notes: Assumptions) -> None:
@@ -104,13 +121,11 @@ def _note_lengths(cells: Cells, lines: np.ndarray, notes: Assumptions) -> None:
     too_long = (voltage_kv > 0) & (length_km > _LONGEST_KM_PER_KV * np.maximum(voltage_kv, 1.0))
     text = f"is over {_LONGEST_KM_PER_KV} km long for each kV, which looks like metres; failure rates are per km"
     notes.add("check", "line", "length_km", cells.labels("line", lines & too_long), text, remedy)
-    one_km = lines & (length_km == 1.0)
-    if (length_km[lines] == 1.0).all() and (lines.sum() > 3 or not cells.text("line", "std_type")[1]):
+    if all_lengths_are_placeholders(cells):
         text = "every line is 1 km long, which looks like a placeholder; failure rates are per km"
     else:
-        one_km &= cells.text("line", "origin_class")[0] != EMPTY
         text = "is 1 km long, which CIM's converter enters for a line without a length; failure rates are per km"
-    by_type = one_km & cells.gaps("line", "failure_rate_per_km_year")
+    by_type = lines & has_placeholder_length(cells) & cells.gaps("line", "failure_rate_per_km_year")
     notes.add("check", "line", "length_km", cells.labels("line", by_type), text, remedy)
 
 

@@ -8,12 +8,13 @@ from pp_reliability._types import Net
 from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.attributes import typed_column
-from pp_reliability.data.cells import Cells
+from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.checks import check_tables, require_net
-from pp_reliability.data.columns import FAILING_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES, columns_of
+from pp_reliability.data.columns import BY_NAME, FAILING_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES, columns_of
 from pp_reliability.data.demand import read_demand, table_rows
 from pp_reliability.data.failures import rate_columns, read_failure_data
 from pp_reliability.data.profiles import ProfileLibrary, Profiles
+from pp_reliability.data.transformer_kinds import is_protected
 from pp_reliability.network.protection import RECLOSER, find_devices
 from pp_reliability.network.wiring import read_wiring
 
@@ -38,7 +39,7 @@ def completed_columns(
     check_tables(cells, notes)
     demand = read_demand(cells, ProfileLibrary(net, profiles), None, notes)
     wiring = read_wiring(cells)
-    devices = find_devices(cells, wiring, assume_protection, notes)[: cells.size("switch")]
+    devices, assumed = np.split(find_devices(cells, wiring, assume_protection, notes), [cells.size("switch")])
 
     derived: dict[tuple[str, str], np.ndarray] = {
         ("switch", "protection"): devices["kind"],
@@ -54,6 +55,11 @@ def completed_columns(
         derived[table, "repair_std_h"] = np.where(
             data.takes_std, data.repair_time_h * typical.REPAIR_STD_OVER_MEAN, np.nan
         )
+    for table in BY_NAME["protected"].tables:
+        protected = is_protected(cells, table)
+        # No value of the cell says that a regulator has a device at its busbar alone.
+        heads_feeder = ~protected & np.isin(wiring.terminals[table], assumed["terminal"]).any(axis=0)
+        derived[table, "protected"] = np.where(heads_feeder, EMPTY, protected)
     for table in LOAD_TABLES:
         rows = table_rows(cells, table)
         derived[table, "load_factor"] = np.where(demand.in_service[rows], demand.load_factor[rows], np.nan)

@@ -11,7 +11,7 @@ import pp_reliability as ppr
 from pp_reliability.cli import main
 from tests.small_nets import feeder
 
-LINE, TRAFO = 0.065, 0.015  # typical faults a year, for a line of each km
+LINE, CABLE, TRAFO = 0.065, 0.04, 0.015  # typical faults a year, for a line of each km
 
 
 def evaluated(net, tmp_path, capfd):
@@ -40,7 +40,7 @@ def test_opendss(tmp_path, capfd):
     ]
     (tmp_path / "town.dss").write_text("\n".join(lines))
     rates, checks = evaluated(from_opendss(str(tmp_path / "town.dss")), tmp_path, capfd)
-    assert rates == pytest.approx([2 * LINE, 3 * LINE])
+    assert rates == pytest.approx([2 * LINE, 3 * LINE + 3 * TRAFO])  # the regulators have no breakers
     assert all(words in checks for words in ("series reactor", "drops fuses", "bank of single-phase"))
 
 
@@ -116,10 +116,10 @@ def test_cim(tmp_path, capfd):
 
     net = from_cim(list(cgmes(tmp_path)))
     rates, checks = evaluated(net, tmp_path, capfd)
-    assert rates == pytest.approx([2 * LINE, LINE])
+    assert rates == pytest.approx([2 * CABLE, CABLE])
     assert "without a length" in checks and "capacitance of a cable" in checks
     ppr.set_reliability(net, "switch", net.switch.type == "CB", trip_probability=0.8)
-    assert ppr.evaluate(net).load.interruptions_per_year.tolist() == pytest.approx([2.2 * LINE, 1.4 * LINE])
+    assert ppr.evaluate(net).load.interruptions_per_year.tolist() == pytest.approx([2.2 * CABLE, 1.4 * CABLE])
 
 
 def test_electrical_data_that_a_study_does_not_need_may_be_anything():

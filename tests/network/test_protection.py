@@ -73,6 +73,39 @@ def test_a_regulator_makes_no_busbar_and_starts_no_feeder():
     assert ppr.evaluate(net).load.feeder.tolist() == ["line 1"] * 2
 
 
+def test_a_line_regulator_has_no_breakers_unless_the_net_says_so():
+    net = sketch([20] * 4, [1, 3], [(0, 1), (2, 3)], [(1, 2)])
+    ppr.set_reliability(net, "trafo", protected=None)
+    assert counts(net) == [2, 2]
+    assert ppr.evaluate(net).assumptions.assumption.str.contains("line regulator").any()
+    ppr.add_reliability_data(net)
+    assert counts(net) == [2, 2]
+    ppr.set_reliability(net, "trafo", protected=True)
+    assert counts(net) == [1, 2]
+
+
+def test_a_regulator_at_the_head_of_a_feeder_has_that_feeders_breaker():
+    net = sketch([20] * 4, [2, 3], [(1, 2), (0, 3)], [(0, 1)])
+    assert counts(net) == [1, 2]  # the net says that it has none
+    ppr.set_reliability(net, "trafo", protected=None)
+    assert counts(net) == [1, 1]
+    ppr.add_reliability_data(net)
+    assert counts(net) == [1, 1]
+
+
+@pytest.mark.parametrize("at_busbar", [False, True])
+def test_the_regulators_of_a_bank_do_not_back_each_other_up(at_busbar):
+    net = sketch([20] * 3, [2], [(1, 2) if at_busbar else (0, 1)], [(0, 1) if at_busbar else (1, 2)] * 3)
+    ppr.set_reliability(net, "trafo", protected=None, failure_rate_per_year=0.1, repair_time_h=10)
+    assert ppr.evaluate(net).system.saidi_h == pytest.approx(4 + 3 * 0.1 * 10)
+
+
+def test_a_phase_shifter_above_52_kv_keeps_its_breakers():
+    net = sketch([110] * 4, [1, 3], [(0, 1), (2, 3)], [(1, 2)])
+    ppr.set_reliability(net, "trafo", protected=None, failure_rate_per_year=0.5)
+    assert counts(net) == [1, 2.5]
+
+
 def test_a_transformer_that_only_steps_up_has_its_busbar_above():
     net = sketch([11, 11, 33, 33, 33, 11], [3, 4, 5], [(0, 1), (2, 3), (2, 4), (1, 5)], [(2, 1)])
     assert counts(net) == [3, 3, 2]
@@ -98,20 +131,45 @@ def test_a_node_breaker_net_equals_its_bus_branch_twin():
 
 
 WORDS = {
-    "breaker": ["CB", "cb_1", "Circuit Breaker", "Leistungsschalter", "Disjoncteur", "MCCB", "no-fuse breaker"],
-    "recloser": ["Recloser", "auto-reclosing CB", "Réenclencheur", "reconectador", "fuse-saving recloser"],
-    "fuse": ["fuse", "NH-Sicherung", "Fusible", "fused disconnector", "cutout", "Säkring", "Предохранитель"],
-    "none": ["LS", "LBS", "DS", "load breaker", "unfused switch", "Lasttrenner", "sectionaliser", None, "Q7"],
-}
+    "breaker": [
+        "CB", "cb_1", "CB12", "Circuit Breaker", "CircuitBreaker", "Leistungsschalter", "Disjoncteur", "MCCB",
+        "no-fuse breaker", "non-reclosing breaker", "fuse-saving breaker", "tie breaker", "bypass breaker",
+        "CB with disconnector", "DS + CB", "Vakuumleistungsschalter", "overcurrent relay", "breaker for fuse board",
+    ],
+    "recloser": [
+        "Recloser", "auto-reclosing CB", "Réenclencheur", "reconectador", "fuse-saving recloser",
+        "recloser with bypass",
+    ],
+    "fuse": [
+        "fuse", "NH-Sicherung", "Fusible", "fused disconnector", "cutout", "Säkring", "Предохранитель", "HVFuse",
+        "Sicherungslasttrennschalter", "switch with fuses",
+    ],
+    "none": [
+        "LS", "LBS", "DS", "load breaker", "unfused switch", "Lasttrenner", "sectionaliser", None, "CBD ring switch",
+        "CB bypass disconnector", "fuseless", "recloser bypass", "fuse bypass switch", "breaker isolator",
+        "disconnector for CB 3", "switch without breaker", "breakerless tie", "refuse plant switch",
+        "relay room switch", "CB earthing switch", "sicherungsloser Trenner", "Leistungsschaltertrenner",
+    ],
+}  # fmt: skip
+UNKNOWN_WORDS = ["Q7", "diffuser", "icebreaker", "preclosed", "Versicherung", "CBX", "disconnector CB"]
 
 
 def test_switch_types_in_words():
-    net = feeder(1 + sum(map(len, WORDS.values())))
-    net.switch["type"] = ["CB", *(word for words in WORDS.values() for word in words)]
+    kinds = {word: kind for kind, words in WORDS.items() for word in words} | dict.fromkeys(UNKNOWN_WORDS, "none")
+    net = feeder(1 + len(kinds), rate=0.1)
+    net.switch["type"] = ["CB", *kinds]
     ppr.set_reliability(net, "switch", protection=None)
-    assert checks(net) == {("switch", "type", (len(net.switch) - 1,))}
+    assert checks(net) == {("switch", "type", tuple(net.switch.index[-len(UNKNOWN_WORDS) :]))}
     ppr.add_reliability_data(net)
-    assert net.switch.protection.tolist()[1:] == [kind for kind, words in WORDS.items() for _ in words]
+    assert dict(zip(kinds, net.switch.protection[1:], strict=True)) == kinds
+
+
+@pytest.mark.parametrize("text", ["CBD ring switch", "CB bypass disconnector", "fuseless"])
+def test_a_switch_that_only_sounds_protective_lets_the_fault_pass(text):
+    net = feeder(2)
+    net.switch["type"] = ["CB", text]
+    ppr.set_reliability(net, "switch", protection=None)
+    assert counts(net) == [2, 2]
 
 
 @pytest.mark.parametrize(("vn_kv", "time_h"), [(0.4, 1.0), (20, 0.1)])
