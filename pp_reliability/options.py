@@ -16,6 +16,7 @@ from pp_reliability.data.columns import DISTRIBUTIONS
 from pp_reliability.data.damage import DamageFunctions, Points
 from pp_reliability.data.laws import make_laws
 from pp_reliability.data.profiles import Profiles
+from pp_reliability.data.typical import DEFAULT_SET, TYPICAL_SETS, TypicalSet
 from pp_reliability.data.weather import Weather
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.methods.cluster import check_client
@@ -35,6 +36,7 @@ _CHOICES = {
     "cost_durations": ("mean", "distribution"),
     "switching_distribution": DISTRIBUTIONS,
     "sampler": ("transition", "duration"),
+    "typical": tuple(TYPICAL_SETS),
 }
 _COUNTS = ("depth", "years", "min_years", "max_years", "horizon_years", "max_combinations", "workers")
 _MOST = {"depth": 1_000, "workers": 1_024} | dict.fromkeys(("years", "min_years", "max_years", "horizon_years"), 10**8)
@@ -63,6 +65,7 @@ class Options:
     model: str = "single_line"
     fault_shares: tuple[float, float, float] | None = None
     assume_protection: bool = True
+    typical: str = DEFAULT_SET
     strict: bool = False
     momentary_threshold_min: float = 5.0
     damage_functions: DamageFunctions | Points | str | None = None
@@ -120,6 +123,10 @@ class Options:
         if isinstance(given, str):
             return DamageFunctions.named(given)
         return given if isinstance(given, DamageFunctions) else DamageFunctions(given)
+
+    @property
+    def typical_values(self) -> TypicalSet:
+        return TYPICAL_SETS[self.typical]
 
     def part(self, kind: type[T]) -> T:
         """One layer's options: the dataclass ``kind``, with each field taken from the attribute of its name."""

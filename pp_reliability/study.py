@@ -44,6 +44,8 @@ def evaluate(net: Net, **options: Any) -> Result:
     model : "single_line" (the default) or "three_phase".
     fault_shares : For the three-phase model, the shares of one-, two- and three-phase faults.
     assume_protection : False adds no protective device that the net does not hold.
+    typical : Whose values fill the gaps in the failure data of MV lines and MV/LV transformers: "cineldi" (the default)
+        for Norwegian statistics, or "rbts" for the Roy Billinton Test System of 1991.
     strict : True refuses typical values and assumed protection.
     momentary_threshold_min : Interruptions up to this length count in MAIFI, not in SAIFI and SAIDI.
     damage_functions : A ``DamageFunctions``, its points, or "kile" or "sullivan_2015". By default Billinton & Wang's.

@@ -49,7 +49,7 @@ class Call(Namespace):
             raise refusal(name, "has no cases", "Leave out --case")
         net = ppr.read_net(name) if build is None else build(**self.given("case"))
         for path in self.data:
-            ppr.read_reliability_data(net, path, **self.given("decimal", "encoding"))
+            ppr.read_reliability_data(net, path, **self.given("decimal", "encoding", "typical"))
         return net
 
     def options(self, **implied: Any) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def _assumptions(frame: "pd.DataFrame") -> str:
     "list every problem in the data; exit with 1 if one is an error",
     GRID,
     examples=("grid.json --data data.xlsx",),
-    only=("model", "assume_protection"),
+    only=("model", "assume_protection", "typical"),
 )
 def validate(call: "Call") -> str:
     found = ppr.validate(call.net(), **call.options())
@@ -108,7 +108,7 @@ def validate(call: "Call") -> str:
     GRID,
     *output(".xlsx, .csv, or a folder of CSV files", required=True),
     examples=("grid.json -o data.xlsx", "grid.json -o data_folder --decimal ,"),
-    only=("assume_protection",),
+    only=("assume_protection", "typical"),
 )
 def template(call: "Call") -> str:
     from pp_reliability.data.columns import TABLES

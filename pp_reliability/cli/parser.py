@@ -38,6 +38,7 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Callable[[str], object], str, str]]] = 
         "model": (str, "NAME", "single_line (default) or three_phase"),
         "fault_shares": (float, "SHARE", "shares of one-, two- and three-phase faults, such as 0.7 0.2 0.1"),
         "assume_protection": (bool, "", "assume protection where the grid models none (default: yes)"),
+        "typical": (str, "NAME", "typical MV failure data for empty cells: cineldi (default) or rbts"),
         "strict": (bool, "", "refuse typical values and assumed protection"),
         "momentary_threshold_min": (float, "MIN", "longest interruption that counts as momentary (default: 5)"),
         "cost_durations": (str, "NAME", "price an outage at its mean length (mean) or over its distribution"),

@@ -128,6 +128,7 @@ def _stacked(figures: "dict[str | None, list[pd.Series | pd.DataFrame]]") -> "pd
 def calibrate(call: "Call") -> str:
     from pp_reliability.data.columns import TABLES
     from pp_reliability.records.targets import read_targets
+    from pp_reliability.workbook.completed import COMPLETING_OPTIONS
 
     options = call.options()
     if (call.log is None) == (call.targets is None):
@@ -146,7 +147,7 @@ def calibrate(call: "Call") -> str:
     fit = ppr.calibrate(call.net(), read, targets=targets, years=call.log_years, **fitting)
     texts = [str(one) for one in (read, fit) if one is not None]
     if call.output:
-        writing = {name: options[name] for name in ("assume_protection", "profiles") if name in options}
+        writing = {name: options[name] for name in COMPLETING_OPTIONS if name in options}
         ppr.write_reliability_data(fit.net, call.output, **writing, **call.given("overwrite", "decimal"))
         weather = f" --weather {fit.weather.normal_h:.4g} {fit.weather.adverse_h:.4g}" if fit.weather else ""
         weather += " --repairs-wait" * bool(call.repairs_wait)

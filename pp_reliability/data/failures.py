@@ -8,6 +8,7 @@ from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.laws import LOGNORMAL, WEIBULL, make_laws
+from pp_reliability.data.typical import TypicalSet
 
 
 def rate_columns(table: str) -> tuple[str, str]:
@@ -20,7 +21,8 @@ def rate_columns(table: str) -> tuple[str, str]:
 class FailureData:
     """The rows of one table. The two rates are per km and circuit; times ``extent`` they are per year."""
 
-    entry: np.ndarray  # into typical.TYPICAL
+    entries: TypicalSet
+    entry: np.ndarray  # into those
     extent: np.ndarray
     permanent_rate: np.ndarray
     temporary_rate: np.ndarray
@@ -33,18 +35,21 @@ class FailureData:
         return (self.law["kind"] == LOGNORMAL) | (self.law["kind"] == WEIBULL)
 
 
-def read_failure_data(cells: Cells, table: str) -> FailureData:
-    entry = typical.typical_entry(cells, table)
+def read_failure_data(cells: Cells, table: str, entries: TypicalSet) -> FailureData:
+    entry = typical.typical_entry(cells, table, entries)
+    typical_rate = np.array([item.failure_rate for item in entries])[entry]
+    typical_repair_h = np.array([item.repair_time_h for item in entries])[entry]
     permanent, temporary = rate_columns(table)
     rate, repair_h = cells.get(table, permanent), cells.get(table, "repair_time_h")
-    repair_h = np.where(np.isnan(repair_h), typical.REPAIR_TIMES_H[entry], repair_h)
+    repair_h = np.where(np.isnan(repair_h), typical_repair_h, repair_h)
     std_over_mean = cells.get(table, "repair_std_h") / np.maximum(repair_h, 1e-9)
     std_over_mean[np.isnan(std_over_mean)] = typical.REPAIR_STD_OVER_MEAN
     extent = cells.number(table, "parallel", 1.0)
     return FailureData(
+        entries=entries,
         entry=entry,
         extent=extent * cells.number(table, "length_km") if table == "line" else extent,
-        permanent_rate=np.where(np.isnan(rate), typical.FAILURE_RATES[entry], rate),
+        permanent_rate=np.where(np.isnan(rate), typical_rate, rate),
         temporary_rate=cells.filled(table, temporary),
         repair_time_h=repair_h,
         law=make_laws(cells.filled(table, "repair_distribution"), std_over_mean),
@@ -58,7 +63,7 @@ def note_typical_values(cells: Cells, table: str, data: FailureData, failing: np
     for column in (rate_columns(table)[0], "repair_time_h"):
         empty = failing & np.isnan(cells.get(table, column))
         for entry in np.flatnonzero(np.bincount(data.entry[empty])):
-            item = typical.TYPICAL[entry]
+            item = data.entries[entry]
             value = (
                 f"{item.repair_time_h:g} h to repair"
                 if column == "repair_time_h"

@@ -107,7 +107,7 @@ class _Reader:
         unit["island_time_h"] = np.where(forming, self._filled("island_time_h", forming), np.inf)
         timed = ~np.isnan(cells.get(table, "island_time_h"))
         self._note("check", "island_time_h", timed & ~forming, "has no effect", "Set grid_forming")
-        failures = read_failure_data(cells, table)
+        failures = read_failure_data(cells, table, typical.IN_EVERY_SET)
         unit["rate_per_h"] = failures.permanent_rate * (failures.repair_time_h > 0) / HOURS_PER_YEAR
         unit["repair_h"], unit["law"] = failures.repair_time_h, failures.law
         self._note("left out", "temporary_rate_per_year", failures.temporary_rate > 0, "does not disturb an island")

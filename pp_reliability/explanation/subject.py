@@ -83,7 +83,7 @@ def own_fault(cells: Cells, model: Model, element: str, row: int, temporary: boo
     everywhere, energised = locate(cells, model.wiring, model.graph, element)
     place, mode = everywhere.take([row]), np.zeros(1, MODE)
     place["temporary"] = temporary
-    mode["repair_h"] = 0.0 if temporary else read_failure_data(cells, element).repair_time_h[row]
+    mode["repair_h"] = 0.0 if temporary else read_failure_data(cells, element, model.typical_values).repair_time_h[row]
     if not energised[row]:
         place["a"], place["b"], place["edge"] = 0, 0, NO_EDGE
     elif model.patrol_h is not None:

@@ -13,6 +13,7 @@ from pp_reliability.data.failures import read_failure_data
 from pp_reliability.data.laws import FIXED
 from pp_reliability.data.line_kinds import is_overhead
 from pp_reliability.data.profiles import HOURS_PER_YEAR
+from pp_reliability.data.typical import TypicalSet
 from pp_reliability.data.weather import ADVERSE, COMMON_MODE, NORMAL, PLANNED, Weather
 from pp_reliability.errors import Problem
 from pp_reliability.network.faults import COMPONENT, MODE, joined, locate
@@ -38,10 +39,12 @@ class _Rows(NamedTuple):
     places: np.ndarray
 
 
-def with_other_causes(cells: Cells, wiring: Wiring, graph: Graph, own: Failures, notes: Assumptions) -> Failures:
+def with_other_causes(
+    cells: Cells, wiring: Wiring, graph: Graph, own: Failures, entries: TypicalSet, notes: Assumptions
+) -> Failures:
     """Add planned work and common-mode faults. The members of a group are neighbours among the modes and places."""
     tables = list(filter(cells.size, FAILING_TABLES))
-    more = [*_planned_work(cells, wiring, graph, tables), *_common_modes(cells, wiring, graph, tables, notes)]
+    more = [*_planned_work(cells, wiring, graph, tables), *_common_modes(cells, wiring, graph, tables, entries, notes)]
     if not more:
         return own
     listed = np.zeros(sum(len(found.rows) for found in more), COMPONENT)
@@ -83,7 +86,9 @@ def _planned_work(cells: Cells, wiring: Wiring, graph: Graph, tables: list[str])
         yield from [found] * bool(len(found.rows))
 
 
-def _common_modes(cells: Cells, wiring: Wiring, graph: Graph, tables: list[str], notes: Assumptions) -> Iterator[_Rows]:
+def _common_modes(
+    cells: Cells, wiring: Wiring, graph: Graph, tables: list[str], entries: TypicalSet, notes: Assumptions
+) -> Iterator[_Rows]:
     column = "common_mode_rate_per_year"
     tables = [table for table in tables if cells.has(table, "common_mode") or cells.has(table, column)]
     names = sorted({name for table in tables for name in cells.text(table, "common_mode")[1]})
@@ -106,7 +111,7 @@ def _common_modes(cells: Cells, wiring: Wiring, graph: Graph, tables: list[str],
         notes.add("check", table, "common_mode", lone, text, "Check the spelling of the name")
         found = _more(cells, wiring, graph, table, (own > 0) & (lowest[own] > 0), COMMON_MODE)
         if len(rows := found.rows):
-            data, found.places["group"] = read_failure_data(cells, table), own[rows]
+            data, found.places["group"] = read_failure_data(cells, table, entries), own[rows]
             found.modes["rate_per_year"], found.modes["repair_h"] = lowest[own[rows]], data.repair_time_h[rows]
             found.modes["law"] = data.law.take(rows)
             gaps = cells.labels(table, rows[np.isnan(cells.get(table, "repair_time_h")[rows])])

@@ -6,9 +6,11 @@ from pp_reliability._jit import record
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import COMPONENT_TABLES, FAILING_TABLES
+from pp_reliability.data.converted import is_link, joins_two_voltages
 from pp_reliability.data.equivalent_format import size, take
 from pp_reliability.data.failures import FailureData, note_typical_values, read_failure_data
 from pp_reliability.data.laws import FIXED, LAW
+from pp_reliability.data.typical import TypicalSet
 from pp_reliability.data.weather import NORMAL, PLANNED
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.grid import NO_EDGE, PLACE
@@ -35,14 +37,14 @@ _FLAGS = ("planned", "all_phases_off", "temporary")  # of a place
 
 
 def find_faults(
-    cells: Cells, wiring: Wiring, graph: Graph, notes: Assumptions
+    cells: Cells, wiring: Wiring, graph: Graph, typical: TypicalSet, notes: Assumptions
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The failing components, their modes, and the distinct places of those. Modes at one place act alike."""
     components, modes, places = [np.zeros(0, COMPONENT)], [np.zeros(0, MODE)], [np.zeros(0, PLACE)]
     for code, table in enumerate(FAILING_TABLES):
         if not cells.size(table):
             continue
-        data = read_failure_data(cells, table)
+        data = read_failure_data(cells, table, typical)
         rates = (data.permanent_rate * data.extent, data.temporary_rate * data.extent)
         if not (rates[0].any() or rates[1].any()):
             continue
@@ -62,6 +64,7 @@ def find_faults(
             places.append(place.take(rows[own]))
             places[-1]["temporary"] = temporary
             places[-1]["all_phases_off"] &= not temporary
+    _note_never_failing(cells, wiring, notes)
     if size(graph.attached.faults):
         inner = _faults_of_equivalents(graph, sum(map(len, components)))
         for found, more in zip((components, modes, places), inner, strict=True):
@@ -73,6 +76,25 @@ def find_faults(
         key = 2 * key + place[flag]
     _, distinct, mode["place"] = np.unique(key, return_index=True, return_inverse=True)
     return joined(components), mode, place.take(distinct)
+
+
+def _note_never_failing(cells: Cells, wiring: Wiring, notes: Assumptions) -> None:
+    """These have no typical rate, so a load that only they could interrupt has perfect indices."""
+    column = "failure_rate_per_year"
+
+    def note(table: str, rows: np.ndarray, text: str, remedy: str = "Enter their rate and repair_time_h") -> None:
+        if len(rows):
+            without_rate = rows[np.isnan(cells.get(table, column)[rows])]
+            notes.add("note", table, column, cells.labels(table, without_rate), text, remedy)
+
+    note("bus", np.flatnonzero(wiring.bus_in_service), "busbars and other buses without a rate never fail")
+    note("switch", np.flatnonzero(wiring.switch_present), "switches without a rate never fail")
+    for table, rows in wiring.sources.items():
+        note(table, rows, "sources without a rate never fail, so outages of the upstream grid are left out")
+    if cells.size("impedance"):
+        plain = ~joins_two_voltages(cells, "impedance") & ~is_link(cells, "impedance")
+        rows = np.flatnonzero(plain & cells.flag("impedance", "in_service"))
+        note("impedance", rows, "has no rate, so it never fails", "Enter one if it stands for a line or a transformer")
 
 
 def _faults_of_equivalents(graph: Graph, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

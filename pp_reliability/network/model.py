@@ -16,6 +16,7 @@ from pp_reliability.data.columns import COMPONENT_TABLES, LOAD_TABLES
 from pp_reliability.data.damage import DamageFunctions
 from pp_reliability.data.demand import read_demand
 from pp_reliability.data.profiles import ProfileLibrary, Profiles
+from pp_reliability.data.typical import TypicalSet
 from pp_reliability.data.units import Units
 from pp_reliability.data.weather import Weather
 from pp_reliability.errors import Problem
@@ -37,6 +38,7 @@ class NetworkOptions:
     model: str
     fault_shares: tuple[float, float, float] | None
     assume_protection: bool
+    typical_values: TypicalSet
     profiles: Profiles | None
     damage: DamageFunctions
     weather: Weather | None
@@ -55,6 +57,7 @@ class Model:
     profiles: dict[str, np.ndarray]
     load_factor: np.ndarray  # by row of the load tables
     damage: DamageFunctions
+    typical_values: TypicalSet
     elements: Elements
     notes: Assumptions
     # Where the net's elements lie in the grid, for whatever maps an outcome back to them.
@@ -122,8 +125,9 @@ def build_model(cells: Cells, options: NetworkOptions, notes: Assumptions) -> Mo
     elif options.model == "three_phase":
         phases.trace_phases(cells, wiring, graph, parts)
     with cells.unrecorded():
-        failures = Failures(*find_faults(cells, wiring, graph, notes))
-    components, modes, places = failures = causes.with_other_causes(cells, wiring, graph, failures, notes)
+        failures = Failures(*find_faults(cells, wiring, graph, options.typical_values, notes))
+    failures = causes.with_other_causes(cells, wiring, graph, failures, options.typical_values, notes)
+    components, modes, places = failures
     search.describe_operation(cells, devices, graph.edge)
     if (patrol_h := search.patrol_hours(cells, wiring, graph)) is not None:
         search.add_search(graph.edge, patrol_h, modes, places)
@@ -136,6 +140,7 @@ def build_model(cells: Cells, options: NetworkOptions, notes: Assumptions) -> Mo
 
     remarks.note_loads(cells, demand, np.bincount(parts["row"], minlength=len(demand.in_service)) > 0, notes)
     remarks.note_lines(cells, graph, notes)
+    remarks.note_switches_in_series(cells, wiring, notes)
     if places["temporary"].any():
         remarks.note_reclosers(cells, devices, notes)
     return Model(
@@ -147,6 +152,7 @@ def build_model(cells: Cells, options: NetworkOptions, notes: Assumptions) -> Mo
         profiles=demand.profiles,
         load_factor=demand.load_factor,
         damage=options.damage,
+        typical_values=options.typical_values,
         elements=Elements(cells, wiring, graph, components),
         notes=notes,
         wiring=wiring,

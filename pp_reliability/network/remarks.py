@@ -10,7 +10,6 @@ from pp_reliability.data.columns import LOAD_TABLES
 from pp_reliability.data.converted import (
     all_lengths_are_placeholders,
     has_placeholder_length,
-    is_link,
     is_reactor,
     joins_two_voltages,
     looks_like_reactor,
@@ -20,6 +19,7 @@ from pp_reliability.data.line_kinds import CABLE, line_kinds
 from pp_reliability.data.transformer_kinds import is_protected
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.protection import RECLOSER
+from pp_reliability.network.wiring import Wiring
 
 _LONGEST_KM_PER_KV = 10
 _FOR_A_BANK = "For a bank of single-phase units, keep one row with parallel=1 and their summed sn_mva and rates"
@@ -140,13 +140,21 @@ def _note_branches(cells: Cells, notes: Assumptions) -> None:
         rows = cells.labels("impedance", cells.flag("impedance", "in_service") & joins_two_voltages(cells, "impedance"))
         text = "joins two voltages, so it counts as a transformer: MATPOWER's converter makes such impedances"
         notes.add("check", "impedance", "", rows, text, "Otherwise set its failure_rate_per_year and protected")
-        plain = ~joins_two_voltages(cells, "impedance") & ~is_link(cells, "impedance")
-        plain &= cells.flag("impedance", "in_service") & cells.gaps("impedance", "failure_rate_per_year")
-        text, remedy = "has no rate, so it never fails", "Enter one if it stands for a line or a transformer"
-        notes.add("note", "impedance", "failure_rate_per_year", cells.labels("impedance", plain), text, remedy)
     rows = cells.labels("bus", cells.flag("bus", "in_service") & (cells.number("bus", "vn_kv") == 0))
     text = "has no voltage, so typical values and assumed protection are those of low voltage"
     notes.add("check", "bus", "vn_kv", rows, text, "Enter its nominal voltage")
+
+
+def note_switches_in_series(cells: Cells, wiring: Wiring, notes: Assumptions) -> None:
+    """A net does not say in which order the switches at one end of a branch stand."""
+    at_ends = wiring.switch_present & (wiring.switch_terminal != EMPTY)
+    count = np.bincount(wiring.switch_terminal[at_ends], minlength=len(wiring.terminal_bus) + 1)
+    shares_end = at_ends & (count[wiring.switch_terminal] > 1)
+    in_series = wiring.switch_order[shares_end[wiring.switch_order]]
+    first = in_series[np.unique(wiring.switch_terminal[in_series], return_index=True)[1]]
+    text = "is in series with another switch at one end of a branch, and is taken to be next to the bus"
+    remedy = "Give the lowest index to the one next to the bus, or put a bus between them"
+    notes.add("note", "switch", "bus", cells.labels("switch", np.sort(first)), text, remedy)
 
 
 def note_reclosers(cells: Cells, devices: np.ndarray, notes: Assumptions) -> None:

@@ -27,7 +27,7 @@ from pp_reliability.planning.problem import LOAD_OBJECTIVES, SYSTEM_OBJECTIVES, 
 from pp_reliability.planning.search import MANY, Effort
 from pp_reliability.planning.trials import Trials, evaluated
 from pp_reliability.results.customers import count_customers
-from pp_reliability.results.result import Result, basis_of
+from pp_reliability.results.result import Result, basis_of, loads_beyond_depth
 
 OBJECTIVES = (*SYSTEM_OBJECTIVES, *LOAD_OBJECTIVES, "npv")
 
@@ -146,7 +146,7 @@ def _plan(net: Net, listed: list[Measure], aim: _Aim, options: dict[str, Any], n
     if objective == "npv":
         table.insert(5, "npv", table["gain"] * worth - present_cost[found.plan])
     gap, quality = _quality(found, question, ideal, hasattr(after, "seed"))
-    notes = Assumptions([*basis_of(after).model.notes, *notes])
+    notes = Assumptions([*basis_of(after).model.notes, *loads_beyond_depth(after), *notes])
     notes.warn(stacklevel=3, see="plan.assumptions")
     return Plan(
         measures=table,

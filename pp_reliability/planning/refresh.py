@@ -35,9 +35,9 @@ def with_new_failure_data(model: Model, old: Cells, net: Net, edited: set[Any]) 
             return None
         if not unlike:
             return cells, replace(model, modes=_new_values(model, cells, {table for table, _ in edited}))
-        # find_faults makes its typical values and checks anew; it makes no plain notes.
-        notes = Assumptions(n for n in model.notes if (n.table, n.column) not in _FAILURE_COLUMNS or n.kind == "note")
-        components, modes, places = find_faults(cells, model.wiring, model.graph, notes)
+        # find_faults makes all the notes on these columns anew.
+        notes = Assumptions(n for n in model.notes if (n.table, n.column) not in _FAILURE_COLUMNS)
+        components, modes, places = find_faults(cells, model.wiring, model.graph, model.typical_values, notes)
     if places["temporary"].any() != model.grid.place["temporary"].any():
         return None
     grid = model.grid._replace(place=places)
@@ -56,7 +56,8 @@ def _new_values(model: Model, cells: Cells, tables: set[str]) -> np.ndarray:
     table_of, row_of = (model.components[name][modes["component"]] for name in ("table", "row"))
     temporary = model.grid.place["temporary"][modes["place"]]
     for table in tables:
-        data, own = read_failure_data(cells, table), table_of == FAILING_TABLES.index(table)
+        data = read_failure_data(cells, table, model.typical_values)
+        own = table_of == FAILING_TABLES.index(table)
         for is_temporary in (False, True):
             at = np.flatnonzero(own & (temporary == is_temporary))
             if len(at):  # find_faults keeps them together

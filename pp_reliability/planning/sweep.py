@@ -19,7 +19,7 @@ from pp_reliability.planning.edits import find_column, find_rows, with_cells
 from pp_reliability.planning.prepared import Study, evaluate_instead
 from pp_reliability.planning.tables import LEFT_OUT, check_table, rows_of, stacked, warn_once, without_rows
 from pp_reliability.results.result import basis_of
-from pp_reliability.workbook.completed import completed_columns
+from pp_reliability.workbook.completed import COMPLETING_OPTIONS, completed_columns
 
 
 class Axis:
@@ -150,7 +150,7 @@ def _scale(net: Net, axis: Axis, factor: float, options: Mapping[str, Any]) -> A
         values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)[positions]
         ours = columns_of(table).get(column)
         if ours and ours.kind == "number" and np.isnan(values).any():
-            known = {name: options[name] for name in ("assume_protection", "profiles") if name in options}
+            known = {name: options[name] for name in COMPLETING_OPTIONS if name in options}
             completed = completed or completed_columns(unscaled, **known)
             values = completed[table][column][positions] if column in completed[table] else values
         if not np.nan_to_num(values).any() or pd.api.types.is_bool_dtype(cells):

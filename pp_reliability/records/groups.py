@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pp_reliability._types import Net
-from pp_reliability.data import typical
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.columns import BY_NAME, FAILING_TABLES
 from pp_reliability.data.failures import rate_columns, read_failure_data
@@ -32,7 +31,7 @@ class Groups:
             if name not in (*_OWN, *PLACES, "std_type") and not any(name in net[table] for table in tables):
                 known = ", ".join((*_OWN, *PLACES))
                 raise ReliabilityDataError(f"by={name!r} is unknown. Use {known}, or a column of a failing table.")
-        self.data = {table: read_failure_data(self._cells, table) for table in tables}
+        self.data = {table: read_failure_data(self._cells, table, expected.model.typical_values) for table in tables}
         self.of_row: dict[str, np.ndarray] = {}
         names: list[tuple[str, object]] = []
         for table in tables:
@@ -108,7 +107,7 @@ class Groups:
             return np.asarray(model.elements.of_faults(all_rows(model, table), by), object)
         if by in ("element", "index"):
             return frame.index.to_numpy(object) if by == "index" else np.full(len(frame), table, object)
-        kind = np.array([item.what for item in typical.TYPICAL], object)[self.data[table].entry]
+        kind = np.array([item.what for item in model.typical_values], object)[self.data[table].entry]
         if by not in frame:
             return kind
         values = frame[by].to_numpy(object, na_value=None)

@@ -16,6 +16,7 @@ from pp_reliability.files.source import FilePath
 from pp_reliability.network.model import Model
 from pp_reliability.outage.rule import Rule
 from pp_reliability.results import breakdown, indices, summary
+from pp_reliability.results.beyond_depth import note_loads_beyond_depth
 from pp_reliability.results.customers import count_customers, counted
 from pp_reliability.results.log import OutageLog
 from pp_reliability.results.log_replay import simulated_log
@@ -89,7 +90,7 @@ class Result:
     @cached_property
     def assumptions(self) -> pd.DataFrame:
         """What was filled in, assumed or left out, with the rows that it concerns and what to do about it."""
-        return Assumptions([*self._model.notes, *self._recounts.ratings.notes]).frame()
+        return Assumptions([*self._model.notes, *loads_beyond_depth(self), *self._recounts.ratings.notes]).frame()
 
     @property
     def unsupplied_customers(self) -> float:
@@ -258,6 +259,12 @@ def basis_of(result: Result) -> Basis:
     return result._basis
 
 
+def loads_beyond_depth(result: Result) -> Assumptions:
+    """These notes take a search of the grid, so they are made only for a result that somebody reads."""
+    basis = basis_of(result)
+    return note_loads_beyond_depth(basis.model, basis.work, basis.counting.momentary_h)
+
+
 def without_major_event_days(result: Result, standard: str) -> pd.Series | None:
     """For those who did not ask: None unless the result has a log that tells these days, and is quickly made."""
     work = basis_of(result).work
@@ -298,6 +305,8 @@ def summary_of(result: Result) -> summary.Summary:
     if result.system["saidi_h"] > 0:
         element, index = (keys[0] for keys in indices.component_keys(model, np.array([blame.argmax()])).values())
         remarks.append(f"Most to blame: {element} {index}, with {blame.max() / blame.sum():.0%} of SAIDI.")
+    if unseen := sum(len(note.rows) for note in loads_beyond_depth(result)):
+        remarks.append(f"Only overlapping outages beyond this depth interrupt {counted(unseen, 'load')}: raise depth.")
     remarks += _conditions(result)
     remarks += [step.remark for step in basis.rule.steps if step.remark]
     if "damage_functions" not in basis.options:

@@ -11,13 +11,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pp_reliability._types import Net
 from pp_reliability.data.attributes import set_reliability
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import meant_column, require_net
-from pp_reliability.data.columns import BY_NAME, TABLES, Column, columns_of
+from pp_reliability.data.columns import BY_NAME, PROTECTION_KINDS, TABLES, TRAFO_TABLES, Column, columns_of
+from pp_reliability.data.line_kinds import is_cable, line_kinds
+from pp_reliability.data.typical import DEFAULT_SET, typical_set
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.files.csv_files import unguarded
 from pp_reliability.files.source import FilePath, refusal
@@ -30,6 +33,7 @@ from pp_reliability.workbook.template import ABOUT, CONTEXT, FORMAT_NAME, FORMAT
 _KEYS = ("index", "name", "std_type")
 _HEADINGS = (*_KEYS, "table", *BY_NAME)
 _SYNONYMS = {"transformer": "trafo", "switches": "switch", "buses": "bus", "cable": "line"}
+_PANDAPOWER_SWITCH_TYPES = ("cb", "ls", "lbs", "ds")
 
 
 class _Entry(NamedTuple):
@@ -54,18 +58,26 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def read_reliability_data(
-    net: Net, path: FilePath, *, element: str | None = None, decimal: str | None = None, encoding: str | None = None
+    net: Net,
+    path: FilePath,
+    *,
+    element: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    typical: str = DEFAULT_SET,
 ) -> None:
     """Set the net's reliability columns from an ``.xlsx`` workbook, a CSV file or a folder of CSV files.
 
     A row names its elements by ``index``, else ``name``, else ``std_type``; a value for one element goes before one
     for its type. The net's table follows from a column ``table``, the name of the sheet or file, or the headings;
     ``element`` names it outright. Empty cells and those marked "(typical)" change nothing, and the word "typical"
-    alone empties the net's cell. ``decimal`` and ``encoding`` settle what a CSV file leaves open.
+    alone empties the net's cell. ``decimal`` and ``encoding`` settle what a CSV file leaves open. ``typical`` is
+    the option of the study to come: a marked cell that shows another value gets a warning, unless that is the RBTS's.
 
     If anything is wrong, the error lists every bad row and the net is not changed.
     """
     require_net(net)
+    typical_set(typical)
     if element is not None and element not in TABLES:
         raise ReliabilityDataError(f"element={element!r} carries no reliability data. Use one of {', '.join(TABLES)}.")
     plan = _Plan(net)
@@ -77,7 +89,7 @@ def read_reliability_data(
         remedy = "Give it a header with index, name or std_type and columns such as repair_time_h"
         check_tables(sheets, refusal(path, "holds no rows of reliability data", remedy).problems)
     trial, changed = plan.trial()
-    plan.remark_on_stale_marks(trial)
+    plan.remark_on_stale_marks(trial, typical)
     plan.remark_on_idle_type_rows()
     check_tables(sheets)
     for table, name in sorted(changed):
@@ -212,23 +224,26 @@ class _Plan:
         for other, rows in clashes.items():
             sheet.report(sorted(rows), name, f"gives the same {table} another value than {other}", "Keep one of them")
 
-    def remark_on_stale_marks(self, trial: Net) -> None:
+    def remark_on_stale_marks(self, trial: Net, typical: str) -> None:
         """Cells whose value was edited while the mark stayed: it is typical neither before nor after the import."""
         stale = []
         for sheet, table, name, shown in self._marked:
             own = trial[table][name].dropna().index if name in trial[table] else ()
             stale.append((sheet, table, name, shown[~shown["label"].isin(own)]))
-        for net, assume_protection in itertools.product((trial, self.net), (True, False)):
+        nets = itertools.chain(_readings(trial), _readings(self.net))
+        # A file does not say which options it was written with. Those of release 0.1 show the values of the RBTS.
+        options = list(itertools.product(dict.fromkeys((typical, "rbts")), (True, False)))
+        for net, values, assume_protection in ((net, *option) for net in nets for option in options):
             if all(shown.empty for *_, shown in stale):
                 break
             try:
-                completed = completed_columns(net, assume_protection=assume_protection)
+                completed = completed_columns(net, assume_protection=assume_protection, typical=values)
             except ReliabilityDataError:  # for validate to report
                 return
             for at, (sheet, table, name, shown) in enumerate(stale):
                 if name in completed[table]:
-                    typical = typical_texts(completed[table][name])[net[table].index.get_indexer(shown["label"])]
-                    stale[at] = sheet, table, name, shown[shown["text"].to_numpy() != typical]
+                    texts = typical_texts(completed[table][name])[net[table].index.get_indexer(shown["label"])]
+                    stale[at] = sheet, table, name, shown[shown["text"].to_numpy() != texts]
         reason = f"is marked {MARK} and so not read, yet differs from the typical value", "Remove the mark to use it"
         for sheet, _, name, shown in stale:
             if len(shown):
@@ -263,6 +278,23 @@ class _Plan:
                 trial, table, labels, **{name: [changes[table, label][name] for label in labels] for name in names}
             )
         return trial, {(table, name) for table, names in alike for name in names}
+
+
+def _readings(net: Net) -> Iterator[Net]:
+    """The net, and copies that settle in other ways what it leaves open: the kind of a line without a type, the
+    protection of a regulator, and the kind of a switch whose type is free text. A marked cell may show any of them."""
+    yield net
+    cells, settled = Cells(net), dict(net)
+    for table in filter(cells.size, TRAFO_TABLES):
+        settled[table] = net[table].assign(protected=cells.get(table, "protected") != 0)
+    free_text = cells.decode("switch", "type", lambda text: text not in _PANDAPOWER_SWITCH_TYPES) == 1
+    if cells.size("line"):
+        in_words = cells.decode("line", "type", lambda text: text != "cs") == 1
+        is_open = np.any([in_words, *line_kinds(cells).guessed_from.values()], axis=0)
+        settled["line"] = net["line"].assign(type=np.where(is_cable(cells) & ~is_open, "cs", "ol"))
+    yield settled
+    for kind in PROTECTION_KINDS if free_text.any() else ():
+        yield settled | {"switch": net["switch"].assign(type=np.where(free_text, kind, net["switch"]["type"]))}
 
 
 def _values(sheet: Table, column: Column) -> tuple[dict[int, object], pd.Series]:

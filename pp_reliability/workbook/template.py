@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pp_reliability._types import Net
 from pp_reliability.data.columns import COLUMNS, LOAD_TABLES, TABLES, TRAFO_TABLES, Column, columns_of
 from pp_reliability.data.profiles import Profiles
+from pp_reliability.data.typical import DEFAULT_SET
 from pp_reliability.files.csv_files import guarded, write_csv_files, write_csv_folder
 from pp_reliability.files.source import FilePath, refusal
 from pp_reliability.files.tables import tidy
@@ -55,19 +56,20 @@ def write_reliability_data(
     overwrite: bool = False,
     decimal: str = ".",
     assume_protection: bool = True,
+    typical: str = DEFAULT_SET,
     profiles: Profiles | None = None,
 ) -> None:
     """Write the net's reliability data for editing: to an ``.xlsx`` workbook, one ``.csv`` file, or a folder of them.
 
     Where the net has no value, the cell shows the one that ``evaluate`` would use, marked "(typical)". Existing files
     may hold somebody's edits, so they are replaced only with ``overwrite=True``. ``decimal=","`` writes CSV with
-    decimal commas and semicolons. The net is not changed.
+    decimal commas and semicolons. The other options are those of ``evaluate``. The net is not changed.
     """
     target = Path(path).expanduser()
     suffix = "" if target.is_dir() else target.suffix.lower()
     if suffix not in ("", ".xlsx", ".csv"):
         raise refusal(path, "data is written as Excel or CSV", "End the name with .xlsx or .csv, or name a folder")
-    completed = completed_columns(net, assume_protection=assume_protection, profiles=profiles)
+    completed = completed_columns(net, assume_protection=assume_protection, typical=typical, profiles=profiles)
     title = f"{FORMAT_NAME} {FORMAT_VERSION}"
     sheets = {ABOUT: Sheet(_about(), title)}
     # What planners edit most comes first.

@@ -63,8 +63,8 @@ def test_values_of_the_user_are_kept():
     net = networks.simple_mv_open_ring_net()
     ppr.set_reliability(net, "line", [3, 4], failure_rate_per_km_year=0.08, repair_time_h=[4, 7])
     ppr.add_reliability_data(net)
-    assert net.line.repair_time_h.tolist() == [30, 30, 30, 4, 7, 30]
-    assert net.line.failure_rate_per_km_year.tolist() == [0.04, 0.04, 0.04, 0.08, 0.08, 0.04]
+    assert net.line.repair_time_h.tolist() == [5, 5, 5, 4, 7, 5]
+    assert net.line.failure_rate_per_km_year.tolist() == [0.0179, 0.0179, 0.0179, 0.08, 0.08, 0.0179]
 
 
 def test_rows_are_chosen_by_label_mask_or_not_at_all():

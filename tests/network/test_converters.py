@@ -11,7 +11,7 @@ import pp_reliability as ppr
 from pp_reliability.cli import main
 from tests.small_nets import feeder
 
-LINE, CABLE, TRAFO = 0.065, 0.04, 0.015  # typical faults a year, for a line of each km
+LINE, CABLE, TRAFO = 0.0397, 0.0179, 0.015  # typical faults a year, for a line of each km
 
 
 def evaluated(net, tmp_path, capfd):

@@ -9,6 +9,7 @@ from tests.random_grids import Sketch
 from tests.slow_evaluator import slow_evaluate
 
 RATE = "line.failure_rate_per_km_year"
+TYPICAL = 0.0397  # of an overhead line at 20 kV
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def net():
     buses = [sketch.add("bus") for _ in range(3)]
     sketch.add("ext_grid", bus=buses[0])
     sketch.add("line", from_bus=0, to_bus=1, length_km=2.0, failure_rate_per_km_year=0.1, repair_time_h=4.0)
-    sketch.add("line", from_bus=1, to_bus=2, length_km=3.0, repair_time_h=6.0)
+    sketch.add("line", from_bus=1, to_bus=2, length_km=3.0, type="ol", repair_time_h=6.0)
     sketch.add("load", bus=2, customers=10.0)
     return copy.deepcopy(sketch.net())
 
@@ -34,18 +35,20 @@ def test_every_combination_gets_a_row(net):
 
 def test_factors_scale_typical_values_too(net):
     table = ppr.sweep(net, ppr.Axis(RATE, factors=[0, 1, 2], name="f"))
-    assert table.saifi.tolist() == pytest.approx(table.f * (2 * 0.1 + 3 * 0.065))
+    assert table.saifi.tolist() == pytest.approx(table.f * (2 * 0.1 + 3 * TYPICAL))
+    table = ppr.sweep(net, ppr.Axis(RATE, factors=[2]), {"typical": ["rbts", "cineldi"]})
+    assert table.saifi.tolist() == pytest.approx([2 * (2 * 0.1 + 3 * rate) for rate in (0.065, TYPICAL)])
 
 
 @pytest.mark.parametrize("rows", [1, [1], [False, True]])
 def test_rows_confine_an_axis(net, rows):
     assert ppr.sweep(net, ppr.Axis(RATE, [1.0], rows=rows)).saifi[0] == pytest.approx(0.2 + 3)
-    assert ppr.sweep(net, ppr.Axis(RATE, factors=[2], rows=rows)).saifi[0] == pytest.approx(0.2 + 6 * 0.065)
+    assert ppr.sweep(net, ppr.Axis(RATE, factors=[2], rows=rows)).saifi[0] == pytest.approx(0.2 + 6 * TYPICAL)
 
 
 def test_options_and_columns_of_pandapower(net):
     table = ppr.sweep(net, {"momentary_threshold_min": [5, 300]}, ppr.Axis("line.length_km", factors=[2]))
-    assert table.saifi.tolist() == pytest.approx([0.4 + 0.39, 0.39])
+    assert table.saifi.tolist() == pytest.approx([0.4 + 6 * TYPICAL, 6 * TYPICAL])
     assert table.maifi.tolist() == pytest.approx([0, 0.4])
 
 
@@ -68,7 +71,7 @@ def test_an_axis_can_change_the_topology(net):
     pp.create_switch(net, 1, 1, "l")
     pp.create_load(net, 1, 0.1, customers=10.0)
     table = ppr.sweep(net, {"switch.protection": ["none", "fuse"]})
-    assert table.saifi.tolist() == pytest.approx([0.395, (0.2 + 0.395) / 2])
+    assert table.saifi.tolist() == pytest.approx([0.2 + 3 * TYPICAL, 0.2 + 3 * TYPICAL / 2])
 
 
 def test_one_warning_for_the_whole_sweep(net):

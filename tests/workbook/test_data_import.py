@@ -71,7 +71,7 @@ def test_the_workbook_shows_units_marks_typical_values_and_keeps_names_as_text(t
     ppr.write_reliability_data(net, tmp_path / "data.xlsx")
     header, first = openpyxl.load_workbook(tmp_path / "data.xlsx")["line"][1:2]
     cells = {heading.value: cell for heading, cell in zip(header, first, strict=True)}
-    assert cells["repair_time_h [h]"].value == "30 (typical)"
+    assert cells["repair_time_h [h]"].value == "5 (typical)"
     assert (cells["name"].value, cells["name"].data_type) == ("=A1", "s")
     with pytest.raises(FileExistsError):
         ppr.write_reliability_data(net, tmp_path / "data.xlsx")
@@ -81,15 +81,36 @@ def test_an_element_goes_before_its_type_even_with_the_typical_number(tmp_path, 
     path = tmp_path / "data.xlsx"
     ppr.write_reliability_data(net, path)
     edit(path, "line_by_type", 2, "repair_time_h", 12)
-    edit(path, "line", 3, "repair_time_h", 30)
+    edit(path, "line", 3, "repair_time_h", 5)
     ppr.read_reliability_data(net, path)
-    assert net.line.repair_time_h.fillna(-1).tolist() == [12, 30, 12, 12, 12, -1]
+    assert net.line.repair_time_h.fillna(-1).tolist() == [12, 5, 12, 12, 12, -1]
 
 
 def test_a_number_edited_under_its_mark_is_pointed_out(tmp_path, net):
     with pytest.warns(UserWarning, match="row 3, column repair_time_h: is marked"):
-        read_text(net, tmp_path, "index,repair_time_h\n0,30 (typical)\n1,12 (typical)\n")
+        read_text(net, tmp_path, "index,repair_time_h\n0,5 (typical)\n1,12 (typical)\n")
     assert "repair_time_h" not in net.line
+
+
+def test_the_marks_of_an_earlier_release_are_no_edits(tmp_path, net):
+    """It showed the values of the RBTS, and read an untyped cable, a regulator and a word in a type otherwise."""
+    net.line.loc[1, ["type", "std_type"]] = None
+    net.switch.loc[3, "type"] = "CBD ring switch"
+    regulator = pp.create_transformer_from_parameters(net, 3, pp.create_bus(net, 20), 5, 20, 20, 0.1, 1, 0, 0)
+    before = copy.deepcopy(net)
+    for name, text in {
+        "line": "index,failure_rate_per_km_year,repair_time_h\n0,0.04 (typical),30 (typical)\n1,0.065 (typical),\n",
+        "switch": "index,protection,switching_time_h\n3,breaker (typical),0.1 (typical)\n",
+        "trafo": f"index,protected\n{regulator},yes (typical)\n",
+    }.items():
+        read_text(net, tmp_path, text, f"{name}.csv")
+    assert_same_tables(net, before)
+
+
+def test_marks_that_the_chosen_typical_values_contradict_are_pointed_out(tmp_path, net):
+    ppr.write_reliability_data(net, tmp_path / "data.xlsx")
+    with pytest.warns(UserWarning, match="differs from the typical value"):
+        ppr.read_reliability_data(net, tmp_path / "data.xlsx", typical="rbts")
 
 
 def test_an_edit_to_a_column_that_is_not_read_is_pointed_out(tmp_path, net):
