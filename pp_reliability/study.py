@@ -9,8 +9,8 @@ from pp_reliability._interrupt import safe_interrupt
 from pp_reliability._types import Net
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.attached import Terms, note_equivalents
-from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.methods.enumeration import Enumeration, EnumerationOptions
 from pp_reliability.methods.multilevel import Multilevel, MultilevelOptions
@@ -75,10 +75,10 @@ def evaluate(net: Net, **options: Any) -> Result:
     return result
 
 
-def read_rule(net: Net, options: Options, notes: Assumptions | None = None, cells: Cells | None = None) -> Rule:
+def read_rule(net: Net, options: Options, notes: Assumptions | None = None, cells: SplitCells | None = None) -> Rule:
     """Check the net and convert it. Raises ``ReliabilityDataError`` with every problem that it finds."""
     require_net(net)
-    cells, notes = cells or Cells(net), Assumptions() if notes is None else notes
+    cells, notes = cells or SplitCells(net), Assumptions() if notes is None else notes
     model = build_model(cells, options.part(NetworkOptions), notes)
     rule = Rule.of(cells, model, options.part(RestorationOptions))
     used = rule.steps[1:], bool(model.weather), bool(model.crews)

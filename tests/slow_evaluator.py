@@ -251,6 +251,8 @@ class Grid:
     def __init__(self, net, assume_protection=True):
         tables = ("bus", "switch", "ext_grid", "gen", "load", "asymmetric_load", *TERMINALS)
         self.rows = {table: rows_of(net[table]) for table in tables}
+        self.copy_of = {}  # the net's own (table, index) of each row that was added
+        self._split_parallel_units()
         self.neighbours = {("bus", index): [] for index in self.rows["bus"]}
         self.switches = {}
         self.sources = []
@@ -264,6 +266,31 @@ class Grid:
         self.transformers = stations.transformers & self.energised
         self.reached = {phase: set() for phase in "abc"}
         self.needs = self._transformer_needs()
+
+    def _split_parallel_units(self):
+        """Each further unit with protection of its own becomes a new row, and so do its switches."""
+        kv = {bus: row["vn_kv"] for bus, row in self.rows["bus"].items()}
+        switches, free = dict(self.rows["switch"]), itertools.count(10**9)
+
+        def add(table, index, row):
+            new = next(free)
+            self.rows[table][new], self.copy_of[table, new] = row, (table, index)
+            return new
+
+        for table, et in (("line", "l"), ("trafo", "t")):
+            for index, row in list(self.rows[table].items()):
+                voltages_kv = [kv[row[side]] for side in TERMINALS[table] if row[side] in kv]
+                if table == "line":
+                    on_their_own = min(voltages_kv) > 52
+                else:
+                    on_their_own = row.get("protected", True) and not is_regulator(voltages_kv)
+                count = int(row.get("parallel", 1)) if on_their_own else 1
+                for _ in range(count - 1):
+                    row["parallel"] = 1
+                    unit = add(table, index, row)
+                    for number, switch in switches.items():
+                        if (switch["et"], switch["element"]) == (et, index):
+                            add("switch", number, switch | {"element": unit})
 
     def _chain(self, *nodes):
         for a, b in itertools.pairwise(nodes):
@@ -621,7 +648,7 @@ def slow_evaluate(net, *, fault_shares=None, assume_protection=True, momentary_t
         for i, value in enumerate((sustained, sustained * hours, rate - sustained, ens_mwh, cost)):
             loads[table, index][i] += value
         share = row.get("customers", 1.0) / all_customers
-        totals = components.setdefault(fault, [0.0] * 4)
+        totals = components.setdefault(grid.copy_of.get(fault, fault), [0.0] * 4)
         for i, value in enumerate((sustained * share, sustained * hours * share, ens_mwh, cost)):
             totals[i] += value
     return SlowResult(loads, components)

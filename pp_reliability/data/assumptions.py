@@ -21,8 +21,13 @@ class Assumption(NamedTuple):
     text: str
     remedy: str = ""
 
+    @property
+    def distinct_rows(self) -> tuple[Any, ...]:
+        """The parallel units of one row have the same label."""
+        return tuple(dict.fromkeys(self.rows))
+
     def as_problem(self) -> Problem:
-        return Problem(self.table, self.rows, self.column, self.text, self.remedy)
+        return Problem(self.table, self.distinct_rows, self.column, self.text, self.remedy)
 
 
 class Assumptions(list[Assumption]):
@@ -53,5 +58,6 @@ class Assumptions(list[Assumption]):
             warnings.warn(message + unfinished, AssumptionWarning, stacklevel=stacklevel + 1)
 
     def frame(self) -> pd.DataFrame:
-        rows = [(a.kind, a.table, a.column, len(a.rows) or 1, a.text, a.remedy, a.rows) for a in self]
+        distinct = (a._replace(rows=a.distinct_rows) for a in self)
+        rows = [(a.kind, a.table, a.column, len(a.rows) or 1, a.text, a.remedy, a.rows) for a in distinct]
         return pd.DataFrame(rows, columns=["kind", "table", "column", "count", "assumption", "remedy", "rows"])

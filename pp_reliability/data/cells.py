@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -52,10 +52,13 @@ class Cells:
         self.asked: set[tuple[str, str]] = set()  # those of our columns that have been read
         self.gaps_asked: set[tuple[str, str]] = set()  # those of which it only matters which cells are empty
         self._known: dict[tuple[str, str], Any] = {}
+        # Of the tables in which ``SplitCells`` has given units rows of their own.
+        self._origins: dict[str, np.ndarray] = {}
+        self._indices: dict[str, pd.Index] = {}
 
-    def branch(self, net: Net, edited: Collection[tuple[str, str]] = ()) -> "Cells":
+    def branch(self, net: Net, edited: Collection[tuple[str, str]] = ()) -> Self:
         """Cells of a net that differs in the ``edited`` columns only. What was read of the others is kept."""
-        cells = Cells(net)
+        cells = type(self)(net)
         cells.asked, cells.gaps_asked = set(self.asked), set(self.gaps_asked)
         stale = {(table, key) for table, name in edited for key in (name, f"text of {name}", f"hint of {name}")}
         cells._known = {key: values for key, values in self._known.items() if key not in stale}
@@ -77,6 +80,14 @@ class Cells:
     def size(self, table: str) -> int:
         return len(self.frame(table).index)
 
+    def index(self, table: str) -> pd.Index:
+        """The index of the user's table. Its rows come first in ``frame``."""
+        return self._indices[table] if table in self._indices else self.frame(table).index
+
+    def origin(self, table: str) -> np.ndarray:
+        """For each row, its position in the user's table."""
+        return self._origins[table] if table in self._origins else np.arange(self.size(table))
+
     def labels(self, table: str, rows: np.ndarray) -> tuple[Any, ...]:
         """The index labels of the rows that a mask or positions select."""
         return tuple(self.frame(table).index.to_numpy()[rows].tolist())
@@ -96,7 +107,8 @@ class Cells:
     def complain(self, table: str, bad: np.ndarray, column: str, problem: str, remedy: str) -> None:
         """Note a problem for the rows where ``bad`` is set, if there are any."""
         if bad.any():
-            self.problems.append(Problem(table, self.labels(table, bad), column, problem, remedy))
+            rows = self.labels(table, np.unique(self.origin(table)[bad]))
+            self.problems.append(Problem(table, rows, column, problem, remedy))
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -186,7 +198,7 @@ class Cells:
             if name not in self.frame(table).columns:
                 self.problems.append(Problem(table, (), name, "is missing", "Restore this column of pandapower's"))
                 return np.full(self.size(table), EMPTY)
-            index = self.frame(target).index
+            index = self.index(target)
             if not index.is_unique:  # reported by the checks of the tables
                 return np.full(self.size(table), EMPTY)
             found = index.get_indexer(self.frame(table)[name].to_numpy())

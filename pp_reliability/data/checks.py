@@ -47,7 +47,7 @@ def check_tables(cells: Cells, notes: Assumptions) -> None:
     """Read every one of our columns that the net has, so that all its problems are known at once."""
     for table in filter(cells.size, TABLES):
         frame = cells.frame(table)
-        if not frame.index.is_unique:
+        if not cells.index(table).is_unique:
             cells.complain(table, frame.index.duplicated(), "", "the index repeats", "Give each row its own index")
         ours = columns_of(table)
         for name in frame.columns:

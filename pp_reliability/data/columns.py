@@ -19,6 +19,7 @@ BRANCH_ENDS = {
     "impedance": ("from_bus", "to_bus"),
     "tcsc": ("from_bus", "to_bus"),
 }
+SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's et
 RATED_PER_UNIT = (*TRAFO_TABLES, "bus", "switch", "impedance", "ext_grid", *UNIT_TABLES)
 FAILING_TABLES = ("line", *RATED_PER_UNIT)
 COMPONENT_TABLES = (*FAILING_TABLES, "load")  # a load fails if it is an LV equivalent

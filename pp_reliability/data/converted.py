@@ -46,7 +46,7 @@ def all_lengths_are_placeholders(cells: Cells) -> bool:
     lines = cells.flag("line", "in_service") & ~is_reactor(cells)
     if not (cells.hint("line", "length_km")[lines] == 1).all():
         return False
-    return bool(lines.sum() > 3 or not cells.text("line", "std_type")[1])
+    return bool(lines[: len(cells.index("line"))].sum() > 3 or not cells.text("line", "std_type")[1])
 
 
 def looks_like_reactor(cells: Cells) -> np.ndarray:

@@ -14,7 +14,7 @@ def read_switch_kinds(cells: Cells, notes: Assumptions) -> np.ndarray:
     given = cells.get("switch", "protection")
     if (given != EMPTY).all():
         return given.copy()
-    by_object = _from_objects(cells, given == EMPTY, notes)
+    by_object = _from_objects(cells, given == EMPTY, notes)[cells.origin("switch")]
     codes, texts = cells.text("switch", "type")
     by_type = np.array([*map(device_named, texts), NONE])[codes]
     kind = np.select([given != EMPTY, by_object != EMPTY], [given, by_object], by_type)
@@ -41,13 +41,13 @@ def _from_objects(cells: Cells, wanted: np.ndarray, notes: Assumptions) -> np.nd
         notes.add("check", "switch", "z_ohm", cells.labels("switch", marked), text, f"{_REMEDY}. {keep}")
         return kind
     devices = frame["object"].tolist()
-    switch = cells.frame("switch").index.get_indexer([getattr(device, "switch_index", None) for device in devices])
+    switch = cells.index("switch").get_indexer([getattr(device, "switch_index", None) for device in devices])
     is_fuse = np.array([any(base.__name__ == "Fuse" for base in type(device).__mro__) for device in devices])
     active = cells.flag("protection", "in_service") & [bool(getattr(device, "in_service", True)) for device in devices]
     doubtful = np.array([getattr(device, "index", row) != row for row, device in frame["object"].items()])
 
     marks = np.array([getattr(device, "z_ohm", 0.0) for device in devices], float)
-    z_ohm = cells.hint("switch", "z_ohm")
+    z_ohm = cells.hint("switch", "z_ohm")[: len(cells.index("switch"))]
     for mark in np.unique(marks[is_fuse & (marks > 0)]):
         fuses, marked = is_fuse & (marks == mark), np.flatnonzero(z_ohm == mark)
         if set(switch[fuses]) == set(marked):

@@ -134,7 +134,7 @@ class Areas:
         common = self._model.grid.place["group"][self._model.modes["place"]] > 0
         failing, wiring = self._model.components[self._model.modes["component"][common]], self._model.wiring
         for code in np.unique(failing["table"]):  # no equivalent can fail together with another element
-            table, rows = COMPONENT_TABLES[code], failing["row"][failing["table"] == code]
+            table, rows = COMPONENT_TABLES[code], failing["split_row"][failing["table"] == code]
             if table == "switch":
                 fixed[self._model.graph.edge_vertices[:, self._model.graph.device_edge[rows]]] = True
             elif table in wiring.first_vertex:
@@ -146,8 +146,8 @@ class Areas:
         """Each area is named after its transformers, or else after its first bus."""
         cells, trafos = self._cells, [list[str]() for _ in range(self.count + 1)]
         for table in TRAFO_TABLES:
-            own = self.of_vertex[self._model.wiring.first_vertex[table] :][: cells.size(table)]
-            for number, label in zip(own.tolist(), cells.frame(table).index, strict=True):
+            own = self.of_vertex[self._model.wiring.first_vertex[table] :][: len(cells.index(table))]
+            for number, label in zip(own.tolist(), cells.index(table), strict=True):
                 trafos[number].append(f"{table} {label}")
         buses = cells.labels("bus", first)
         return [" + ".join(names) or f"bus {bus}" for names, bus in zip(trafos[:-1], buses, strict=True)]

@@ -12,6 +12,7 @@ from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
 from pp_reliability.data.columns import UNIT_TABLES
 from pp_reliability.data.equivalent_format import size, table
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.equivalents.condense import Condenser, NoEquivalentError
 from pp_reliability.equivalents.equivalent import Equivalent
 from pp_reliability.equivalents.tables import Piece, rated_mva
@@ -35,7 +36,7 @@ def equivalent(lv_net: Net, **options: Any) -> Equivalent:
     """
     settings = replace(Options.of(options), weather=None, crews=None)  # they act in the study that uses it
     require_net(lv_net)
-    cells = Cells(lv_net)
+    cells = SplitCells(lv_net)
     model = read_rule(lv_net, settings, cells=cells).model
     place = model.grid.place[model.modes["place"]]
     modes = model.modes[(place["a"] != 0) | (place["edge"] != NO_EDGE)]  # a unit that is no source fails nowhere

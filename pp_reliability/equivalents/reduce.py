@@ -18,6 +18,7 @@ from pp_reliability.data.checks import require_net
 from pp_reliability.data.columns import FAILING_TABLES
 from pp_reliability.data.equivalent_format import COLUMN, LONGEST_CELL
 from pp_reliability.data.failures import rate_columns
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.weather import NORMAL
 from pp_reliability.equivalents.areas import CONDENSED, WHOLE, Areas
 from pp_reliability.equivalents.condense import TOLERANCE, Condenser, NoEquivalentError
@@ -57,7 +58,7 @@ def reduce_lv(net: Net, *, lumped: bool = False, **options: Any) -> Net:
 class Reduction:
     def __init__(self, net: Net, options: Options) -> None:
         require_net(net)
-        self._cells, self._options = Cells(net), options
+        self._cells, self._options = SplitCells(net), options
         self._rule = read_rule(net, options, cells=self._cells)
         self.notes = self._rule.model.notes
         if options.strict:
@@ -111,7 +112,7 @@ class Reduction:
 
         built = self._build(plan := _Plan(areas), one_component)
         for table, own in row_values(cells, model, areas.of_vertex).items():
-            rows = cells.frame(table).index[np.isin(own, built.layout.area)]
+            rows = cells.frame(table).index[np.isin(own, built.layout.area)].unique()
             if table in FAILING_TABLES and len(rows := rows[rows.isin(built.net[table].index)]):
                 set_reliability(built.net, table, rows, **dict.fromkeys(rate_columns(table), 0.0))
         return self._reported(built, plan)

@@ -14,6 +14,7 @@ from pp_reliability.data.attached import connections
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.columns import COMPONENT_TABLES, LOAD_TABLES, TRAFO_TABLES
 from pp_reliability.data.controllers import read_controllers
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.profiles import HOURS_PER_YEAR, hourly_means
 from pp_reliability.equivalents.areas import MOVED_TABLES, Areas, Layout
 from pp_reliability.equivalents.attach import add_loads, adding_rows
@@ -32,12 +33,12 @@ class Reduced(NamedTuple):
 
 
 def replaced(
-    cells: Cells, model: Model, areas: Areas, layout: Layout, condense: Callable[[Piece], Equivalent]
+    cells: SplitCells, model: Model, areas: Areas, layout: Layout, condense: Callable[[Piece], Equivalent]
 ) -> Reduced:
-    full, labels = cells.net, cells.frame("bus").index
+    full, labels = cells.given_net, cells.frame("bus").index
     row_piece = row_values(cells, model, np.where(layout.dropped, layout.piece, EMPTY))
     row_piece |= {table: layout.piece[cells.position(table, "bus")] for table in LOAD_TABLES}
-    gone = {table: piece != EMPTY for table, piece in row_piece.items()}
+    gone = {table: piece[: len(cells.index(table))] != EMPTY for table, piece in row_piece.items()}
     dropped_buses, supplied = labels[gone["bus"]], model.grid.node["supplied"][model.graph.vertex_node]
     for table, column in bus_columns(full):
         at_dropped = full[table][column].isin(dropped_buses).to_numpy()
@@ -61,7 +62,7 @@ def replaced(
             _add_links(net, labels, areas, layout)
 
     counts = np.zeros(len(labels), np.int64)
-    counts[~gone["bus"]] = connections(Cells(net))
+    counts[~gone["bus"]] = connections(SplitCells(net))
     made = list(map(condense, _pieces(cells, model, areas, layout, row_piece, counts)))
     names = [f"LV grid of {areas.names[area]}" for area in layout.area]
     has_crews = any(cells.has(table, "crew_area") for table in row_piece)

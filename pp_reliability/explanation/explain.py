@@ -10,7 +10,9 @@ import pandas as pd
 from pandas.api.types import is_integer
 
 from pp_reliability._types import Label, Net
-from pp_reliability.data.cells import Cells, phase_letters
+from pp_reliability.data.cells import phase_letters
+from pp_reliability.data.checks import require_net
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.data.weather import COMMON_MODE, PLANNED
 from pp_reliability.errors import ReliabilityDataError, name_rows
@@ -59,7 +61,9 @@ def explain(
         raise ReliabilityDataError(f"start_h={start_h!r} cannot be used: give an hour of the year, from 0 to 8760.")
     if sum(map(bool, (temporary, planned, common_mode))) > 1:
         raise ReliabilityDataError("temporary, planned and common_mode are three stories: ask for one at a time.")
-    rule, cells = read_rule(net, settings), Cells(net)
+    require_net(net)
+    cells = SplitCells(net)
+    rule = read_rule(net, settings, cells=cells)
     row, three_phase = subject.row_of(cells, element, index), settings.model == "three_phase"
     model, label = subject.single_out(rule.model, element, row), cells.labels(element, np.array([row]))[0]
     if planned or common_mode:
@@ -71,6 +75,7 @@ def explain(
     fault = Fault(
         element, label, bool(told.places["temporary"][0]), phase_letters(faulted) * three_phase, told.rate_per_year,
         float(told.repairs_h[-1]), told.energised, bool(planned), float(told.places["search_h"][0]),
+        subject.unit_count(cells, element, row),
     )  # fmt: skip
     result = _alone(rule.for_model(model), settings)
 
@@ -92,9 +97,11 @@ def explain(
     steps = tables.step_actions(names, story)
     more = [action for action in sorted(map(names.action, story.actions), key=itemgetter(0)) if action not in steps]
     shares = result.component[result.component["element"].eq(element) & result.component["index"].eq(label)]
+    members = pd.DataFrame(told.names, columns=["element", "index", "unit"])
+    members.insert(2, "repair_h", told.repairs_h)
     explanation = Explanation(
         fault=fault,
-        members=pd.DataFrame(told.names, columns=["element", "index"]).assign(repair_h=told.repairs_h),
+        members=tables.without_idle_units(members),
         trips=tables.action_table(tables.trip_actions(names, story.plan, failing)),
         steps=tables.action_table(steps),
         island_steps=tables.action_table(more),
@@ -132,6 +139,7 @@ def _search(names: tables.Names, places: np.ndarray) -> str:
     zone = components(len(model.graph.node), edge["a"][blind], edge["b"][blind])
     suspect = np.isin(zone, zone[np.setdiff1d([places["a"], places["b"]], 0)])
     lines = names.cells.labels("line", suspect[names.nodes("line")] & names.cells.flag("line", "in_service"))
+    lines = tuple(dict.fromkeys(lines))
     ends = np.flatnonzero(edge["closed"] & edge["indicator"] & (suspect[edge["a"]] != suspect[edge["b"]]))
     found = "the fault is found" + f", by a search of line{'s' * (len(lines) > 1)} {name_rows(lines)}" * bool(lines)
     indicators = name_rows([str(names.edge(number)) for number in ends.tolist()])

@@ -6,22 +6,20 @@ import textwrap
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import pandapower as pp
 import pandas as pd
 
 from pp_reliability._types import Label, Net
 from pp_reliability.data.checks import require_net
 from pp_reliability.errors import Problem, ReliabilityDataError, name_rows
+from pp_reliability.explanation.operating import operate
 from pp_reliability.explanation.returns import HEALTHY_PHASES, TIE, way_back
-from pp_reliability.explanation.tables import INNER_DEVICE, Device
+from pp_reliability.explanation.tables import Device
 from pp_reliability.results.summary import format_index
 
 LOAD_COLUMNS = {
     "element": object, "index": "int64", "bus": "int64", "customers": float, "demand_mw": float, "priority": float,
     "back_h": float, "back_by": object, "via_element": object, "via_index": "Int64", "limit": object,
 }  # fmt: skip
-
-_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
 
 class Fault(NamedTuple):
@@ -34,6 +32,7 @@ class Fault(NamedTuple):
     energised: bool
     planned: bool = False
     search_h: float = 0.0  # a part of repair_h
+    units: int = 1  # the parallel units that fail one by one. The rate is that of all, and the story that of the first.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +63,7 @@ class Explanation:
         """A copy of the net as the plan leaves it at ``time_h``, by default after the last step; ready for ``runpp``.
 
         An assumed device that is open becomes a new switch. Shed loads and the failed element are out of service.
+        A failed unit leaves its row's ``parallel``, and units that are switched unlike the others get a new row.
         """
         require_net(net)
         if time_h is not None and not time_h >= 0:
@@ -74,17 +74,21 @@ class Explanation:
         if time_h is not None and not fault.temporary and time_h >= fault.repair_h:
             return net
         actions = [row for table in (self.trips, self.steps) for row in table.itertuples(index=False, name=None)]
-        members = list(self.members.itertuples(index=False, name=None))
         last = {Device(*device): action for at_h, action, *device in actions if time_h is None or at_h <= time_h}
-        for element, label in [own[:2] for own in (*members, *last)]:
+        named = [member[:2] for member in self._members()] + [(device.element, device.label) for device in last]
+        for element, label in named:
             if label not in net[element].index:
                 raise ReliabilityDataError([Problem(element, (label,), "", "no such row", "Pass the net explained")])
-        for device, action in last.items():
-            _operate(net, device, action in ("close", "reconnect", "stick"))
-        for element, label, repair_h in members:
-            if not fault.temporary and element not in ("switch", "load") and (time_h is None or time_h < repair_h):
-                net[element].loc[label, "in_service"] = False
+        down = [
+            (element, label, unit)
+            for element, label, repair_h, unit in self._members()
+            if not fault.temporary and element not in ("switch", "load") and (time_h is None or time_h < repair_h)
+        ]
+        operate(net, {device: action in ("close", "reconnect", "stick") for device, action in last.items()}, down)
         return net
+
+    def _members(self) -> list[tuple[str, Label, float, int]]:
+        return list(self.members.assign(unit=self.members.get("unit", 0)).itertuples(index=False, name=None))
 
     @property
     def text(self) -> str:
@@ -104,11 +108,16 @@ class Explanation:
         name = f"{fault.element} {fault.label}"
         if not fault.energised:
             return f"{name.capitalize()} is not energised in the normal state, so it does not fail."
+        if fault.units > 1:
+            name = f"one of the {fault.units} units of {name}"
         often = f"{fault.rate_per_year:.3g} a year" if fault.rate_per_year else "which the data says never happens"
         if fault.planned:
             return f"Planned work on {name}: {often}, for {clock(fault.repair_h)}. The switching is done beforehand."
         if len(self.members) > 1:
-            members = [f"{table} {label} after {clock(time_h)}" for table, label, time_h in self.members.to_numpy()]
+            members = [
+                f"unit {unit} of " * bool(unit) + f"{table} {label} after {clock(time_h)}"
+                for table, label, time_h, unit in self._members()
+            ]
             return textwrap.fill(f"Common-mode fault: {often}. Repaired are {name_rows(members)}.", 100)
         kind = "Temporary" if fault.temporary else "Permanent"
         repair = "" if fault.temporary else f", repaired after {clock(fault.repair_h)}"
@@ -146,18 +155,6 @@ class Explanation:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.text)}</pre>"
-
-
-def _operate(net: Net, device: Device, closed: bool) -> None:
-    if device.device == INNER_DEVICE:
-        return
-    if device.element == "switch":
-        net.switch.loc[device.label, "closed"] = closed
-    elif device.element not in _SWITCH_KINDS:
-        net[device.element].loc[device.label, "in_service"] = closed
-    elif not closed:
-        kind = _SWITCH_KINDS[device.element]
-        pp.create_switch(net, device.bus, device.label, kind, closed=False, name=f"assumed {device.device}")
 
 
 def clock(time_h: float) -> str:

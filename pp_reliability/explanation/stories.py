@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reliability._types import Net
-from pp_reliability.data.cells import Cells
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.explanation import tables
 from pp_reliability.explanation.returns import Return, node_returns_h, part_returns, way_back
 from pp_reliability.explanation.subject import faulted_phases, own_faults
@@ -21,9 +21,9 @@ NOON_H = 12.0  # of the year's first day, as in explain
 
 
 class Outline(NamedTuple):
-    """What ``explain`` tells of a component's permanent or temporary fault. A range includes its start alone."""
+    """What ``explain`` tells of an element's permanent or temporary fault. A range includes its start alone."""
 
-    component: int
+    component: int  # of parallel units, the first; the rate is that of all
     temporary: bool
     rate_per_year: float
     repair_h: float
@@ -34,11 +34,13 @@ class Outline(NamedTuple):
 
 
 def outlines(net: Net, rule: Rule) -> Iterator[Outline]:
-    """One for each kind of fault that a component has. Of an LV equivalent's many, the most frequent one is told."""
-    model, names = rule.model, Names(Cells(net), rule.model)
+    """One for each kind of fault that an element has: that of its first unit, or an LV equivalent's most frequent."""
+    model, names = rule.model, Names(SplitCells(net), rule.model)
     modes = own_faults(model)
-    kinds = 2 * modes["component"] + model.grid.place["temporary"][modes["place"]]
+    element = model.element_of_component
+    kinds = 2 * element[modes["component"]] + model.grid.place["temporary"][modes["place"]]
     modes = modes[np.unique(kinds, return_index=True)[1]]
+    units = np.bincount(element)
 
     @cache
     def tell(place: int, repair_h: float) -> tuple:
@@ -51,7 +53,8 @@ def outlines(net: Net, rule: Rule) -> Iterator[Outline]:
 
     for component, place, rate, repair_h in modes[["component", "place", "rate_per_year", "repair_h"]].tolist():
         temporary = bool(model.grid.place["temporary"][place])
-        yield Outline(component, temporary, rate, repair_h, *tell(place, np.inf if temporary else repair_h))
+        story = tell(place, np.inf if temporary else repair_h)
+        yield Outline(component, temporary, rate * int(units[element[component]]), repair_h, *story)
 
 
 def _loads(names: Names, story: Story) -> list[tuple[float, str, list[tuple[int, int]]]]:

@@ -11,6 +11,7 @@ from pp_reliability._types import Label
 from pp_reliability.data.cells import ALL_PHASES, Cells, phase_letters, phase_mask
 from pp_reliability.data.columns import COMPONENT_TABLES, FAILING_TABLES
 from pp_reliability.data.failures import read_failure_data
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.weather import ADVERSE, COMMON_MODE, NORMAL, PLANNED
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.network.faults import MODE, locate
@@ -29,7 +30,7 @@ _LACKING = {
 class Subject(NamedTuple):
     """The elements that are out together, in the order of their repairs."""
 
-    names: list[tuple[str, Label]]
+    names: list[tuple[str, Label, int]]  # the table, the index and the unit, as in tables.Device
     places: np.ndarray
     repairs_h: np.ndarray
     rate_per_year: float
@@ -47,7 +48,7 @@ def row_of(cells: Cells, element: str, index: Label) -> int:
         raise ReliabilityDataError(f"{element!r} is no element that can fail. Use one of {', '.join(FAILING_TABLES)}.")
     if not pd.api.types.is_scalar(index):
         raise ReliabilityDataError(f"explain tells of one fault: give one index of net.{element}, not {index!r}.")
-    row = int(cells.frame(element).index.get_indexer([index])[0])
+    row = int(cells.index(element).get_indexer([index])[0])
     if row < 0:
         raise ReliabilityDataError([Problem(element, (index,), "", "no such row", f"Use an index of net.{element}")])
     return row
@@ -70,16 +71,26 @@ def own_faults(model: Model) -> np.ndarray:
     return modes[np.argsort(-modes["rate_per_year"], kind="stable")]
 
 
-def own_fault(cells: Cells, model: Model, element: str, row: int, temporary: bool | None) -> Subject:
-    """Of an LV equivalent's many faults, the most frequent one."""
-    modes, name = own_faults(model), (element, cells.labels(element, np.array([row]))[0])
+def unit_count(cells: SplitCells, element: str, row: int) -> int:
+    """How many parallel units of this row fail one by one; 1 for any other row."""
+    return int(np.count_nonzero(cells.origin(element) == row))
+
+
+def _name(cells: SplitCells, table: str, split_row: int) -> tuple[str, Label, int]:
+    return table, cells.labels(table, np.array([split_row]))[0], int(cells.unit(table)[split_row])
+
+
+def own_fault(cells: SplitCells, model: Model, element: str, row: int, temporary: bool | None) -> Subject:
+    """Of an LV equivalent's many faults, the most frequent one. Of parallel units the first, at the rate of all."""
+    modes, name = own_faults(model), _name(cells, element, row)
     places = model.grid.place.take(modes["place"])
     temporary = bool(len(places) and places["temporary"].all()) if temporary is None else bool(temporary)
     if len(told := np.flatnonzero(places["temporary"] == temporary)[:1]):
-        return Subject([name], places.take(told), modes["repair_h"][told], modes["rate_per_year"][told].item())
+        rate_per_year = modes["rate_per_year"][told].item() * unit_count(cells, element, row)
+        return Subject([name], places.take(told), modes["repair_h"][told], rate_per_year)
     if element == "load":
         remedy = "Name a line, a transformer or the like; a load fails only if it is an LV equivalent"
-        raise ReliabilityDataError([Problem(element, name[1:], "", "has no such faults", remedy)])
+        raise ReliabilityDataError([Problem(element, name[1:2], "", "has no such faults", remedy)])
     everywhere, energised = locate(cells, model.wiring, model.graph, element)
     place, mode = everywhere.take([row]), np.zeros(1, MODE)
     place["temporary"] = temporary
@@ -91,15 +102,19 @@ def own_fault(cells: Cells, model: Model, element: str, row: int, temporary: boo
     return Subject([name], place, mode["repair_h"], 0.0, bool(energised[row]))
 
 
-def other_outage(cells: Cells, model: Model, element: str, row: int, cause: int) -> Subject:
-    """Its planned work, or the common-mode fault of its group."""
+def other_outage(cells: SplitCells, model: Model, element: str, row: int, cause: int) -> Subject:
+    """The planned work on its first unit, or the common-mode fault of its group."""
     chosen = np.flatnonzero(model.modes["cause"] == cause)
     if not len(chosen):
         raise ReliabilityDataError([Problem(element, cells.labels(element, np.array([row])), *_LACKING[cause])])
     chosen = chosen[np.argsort(model.modes["repair_h"][chosen], kind="stable")]
-    names = [(table, label) for at in chosen[:, None] for table, (label,) in model.rows_of(at)]
+    rate_per_year = float(model.modes["rate_per_year"][chosen[0]])
+    if cause == PLANNED:
+        chosen, rate_per_year = chosen[:1], rate_per_year * unit_count(cells, element, row)
     modes = model.modes.take(chosen)
-    return Subject(names, model.grid.place.take(chosen), modes["repair_h"], float(modes["rate_per_year"][0]))
+    members = model.components[modes["component"]][["table", "split_row"]].tolist()
+    names = [_name(cells, COMPONENT_TABLES[table], split_row) for table, split_row in members]
+    return Subject(names, model.grid.place.take(chosen), modes["repair_h"], rate_per_year)
 
 
 def faulted_phases(model: Model, own: int, three_phase: bool, phases: str | None) -> int:
@@ -127,5 +142,9 @@ def failing_operations(cells: Cells, model: Model, switches: Iterable[Label]) ->
         if edge == NO_EDGE or model.grid.edge[column][edge] == 1.0:
             remedy = f"Give it a {column} below 1, or take it out of failing_switches"
             raise ReliabilityDataError([Problem("switch", (label,), column, "this switch never fails to work", remedy)])
-        found[edge] = trip_operation(edge) if closed else transfer_operation(edge)
+        if closed:  # of parallel units, that of the first
+            found[edge] = trip_operation(edge)
+        else:
+            ties = model.graph.device_edge[np.flatnonzero(cells.origin("switch") == row)].tolist()
+            found |= {tie: transfer_operation(tie) for tie in ties}
     return found

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pp_reliability._types import Label
-from pp_reliability.data.cells import Cells
 from pp_reliability.data.columns import LOAD_TABLES, PROTECTION_KINDS
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.network.model import Model
 from pp_reliability.outage.restoration.plan import Plan, State, positions
 from pp_reliability.outage.restoration.step import Action, Story
@@ -25,8 +25,12 @@ class Device(NamedTuple):
     bus: Label
     device: str
     assumed: bool = False
+    unit: int = 0  # which of a row's parallel units it belongs to, from 1, if those fail one by one
 
     def __str__(self) -> str:
+        return self._name() + f" on unit {self.unit}" * bool(self.unit)
+
+    def _name(self) -> str:
         if self.device == INNER_DEVICE:
             return f"a device inside the LV equivalent {self.element} {self.label}"
         if self.assumed:
@@ -36,13 +40,13 @@ class Device(NamedTuple):
         return f"{self.element} {self.label} ({self.device})"
 
 
-_DEVICE_COLUMNS = ["element", "index", "bus", "device", "assumed"]
+_DEVICE_COLUMNS = ["element", "index", "bus", "device", "assumed", "unit"]
 
 
 class Names:
     """What the net calls the edges and loads of a model."""
 
-    def __init__(self, cells: Cells, model: Model) -> None:
+    def __init__(self, cells: SplitCells, model: Model) -> None:
         self.cells, self.model = cells, model
 
     def nodes(self, table: str) -> np.ndarray:
@@ -68,12 +72,12 @@ class Names:
         device = model.devices[number]
         kind = PROTECTION_KINDS[device.kind].replace("none", "switch") if device.closed else "tie"
         if number < self.cells.size("switch"):
-            return Device("switch", self._label("switch", number), self._label("bus", wiring.switch_bus[number]), kind)
+            bus, unit = self._label("bus", wiring.switch_bus[number]), int(self.cells.unit("switch")[number])
+            return Device("switch", self._label("switch", number), bus, kind, False, unit)
         table = next(table for table, ends in wiring.terminals.items() if device.terminal in ends)
         row = wiring.terminal_vertex[device.terminal] - wiring.first_vertex[table]
-        return Device(
-            table, self._label(table, row), self._label("bus", wiring.terminal_bus[device.terminal]), kind, True
-        )
+        bus, unit = self._label("bus", wiring.terminal_bus[device.terminal]), int(self.cells.unit(table)[row])
+        return Device(table, self._label(table, row), bus, kind, True, unit)
 
     def load(self, load: int) -> Device:
         row, plain = self.model.parts["row"][load], self.cells.size("load")
@@ -95,7 +99,12 @@ class Names:
 def action_table(actions: list[tuple[float, str, Device]]) -> pd.DataFrame:
     rows = [(time_h, action, *device) for time_h, action, device in actions]
     table = pd.DataFrame(rows, columns=["time_h", "action", *_DEVICE_COLUMNS])
-    return table.astype({"time_h": float, "assumed": bool})
+    return without_idle_units(table.astype({"time_h": float, "assumed": bool}))
+
+
+def without_idle_units(table: pd.DataFrame) -> pd.DataFrame:
+    """A table has the column ``unit`` only if it names one."""
+    return table if table["unit"].any() else table.drop(columns="unit")
 
 
 def trip_actions(names: Names, plan: Plan, stuck: Iterable[int]) -> list[tuple[float, str, Device]]:
@@ -132,4 +141,5 @@ def place_table(names: Names, story: Story, table: str, back_h: np.ndarray) -> p
     node, dead = names.nodes(table), (story.plan.free_h >= story.until_h) & (not story.plan.temporary)
     lost = ~np.isnan(back_h[node])
     columns = {"back_h": back_h[node[lost]], "dead_zone": dead[node[lost]]}
-    return pd.DataFrame(columns, names.cells.frame(table).index[lost])
+    rows = pd.DataFrame(columns, names.cells.frame(table).index[lost])
+    return rows[~rows.index.duplicated()]  # of parallel units, the first that loses supply

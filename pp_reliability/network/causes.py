@@ -16,7 +16,7 @@ from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.data.typical import TypicalSet
 from pp_reliability.data.weather import ADVERSE, COMMON_MODE, NORMAL, PLANNED, Weather
 from pp_reliability.errors import Problem
-from pp_reliability.network.faults import COMPONENT, MODE, joined, locate
+from pp_reliability.network.faults import MODE, components_at, joined, locate
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.grid import EVERY_PHASE, NO_EDGE
 from pp_reliability.network.wiring import Wiring
@@ -47,11 +47,8 @@ def with_other_causes(
     more = [*_planned_work(cells, wiring, graph, tables), *_common_modes(cells, wiring, graph, tables, entries, notes)]
     if not more:
         return own
-    listed = np.zeros(sum(len(found.rows) for found in more), COMPONENT)
-    listed["table"] = np.concatenate([np.full(len(f.rows), COMPONENT_TABLES.index(f.table)) for f in more])
-    listed["row"] = np.concatenate([found.rows for found in more])
-    listed = joined([own.components, listed])
-    _, first, number = np.unique(listed["table"] << 40 | listed["row"], return_index=True, return_inverse=True)
+    listed = joined([own.components, *(components_at(cells, found.table, found.rows) for found in more)])
+    _, first, number = np.unique(listed["table"] << 40 | listed["split_row"], return_index=True, return_inverse=True)
     modes, places = joined([found.modes for found in more]), joined([found.places for found in more])
     modes["component"], order = len(own.components) + np.arange(len(modes)), np.argsort(places["group"], kind="stable")
     modes, places = modes.take(order), places.take(order)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pp_reliability.data import equivalent_format, typical
 from pp_reliability.data.cells import EMPTY, Cells
-from pp_reliability.data.columns import COMPONENT_TABLES, LOAD_TABLES, TABLES, TRAFO_TABLES
+from pp_reliability.data.columns import BRANCH_ENDS, COMPONENT_TABLES, LOAD_TABLES, TABLES, TRAFO_TABLES
 from pp_reliability.data.demand import table_rows
 from pp_reliability.errors import ReliabilityDataError, name_rows
 from pp_reliability.network.feeders import Areas, feeders_of, find_areas, substations_of
@@ -30,7 +30,12 @@ class Elements:
     def __init__(self, cells: Cells, wiring: Wiring, graph: Graph, components: np.ndarray) -> None:
         failing = [COMPONENT_TABLES[code] for code in np.flatnonzero(np.bincount(components["table"]))]
         whole = {"bus", "line", *TRAFO_TABLES, *LOAD_TABLES, *failing}
-        self.tables = {table: _copied(cells.frame(table), table in whole) for table in TABLES}  # not to be written to
+        self._split_tables = {table: _copied(cells.frame(table), table in whole) for table in TABLES}
+        self.tables = dict(self._split_tables)  # the user's rows; not to be written to
+        self.origins = {table: cells.origin(table) for table in ("switch", *BRANCH_ENDS)}  # of the wiring's rows
+        for table, origin in self.origins.items():
+            if len(origin) > len(cells.index(table)):
+                self.tables[table] = self.tables[table].head(len(cells.index(table)))
         self._wiring, self._graph = wiring, graph
         self._places: dict[str, pd.Categorical] = {}
 
@@ -87,7 +92,8 @@ class Elements:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells(self.tables)
+        """With the rows of the wiring, so one for each parallel unit that fails on its own."""
+        return Cells(self._split_tables)
 
     @cached_property
     def _areas(self) -> Areas:

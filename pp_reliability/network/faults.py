@@ -17,8 +17,12 @@ from pp_reliability.network.grid import NO_EDGE, PLACE
 from pp_reliability.network.phases import element_phases, own_phase_odds
 from pp_reliability.network.wiring import Wiring
 
-# A failing element: a position in COMPONENT_TABLES, and its row's position.
-COMPONENT = record(table=int, row=int)
+# A failing element. The parallel units of one row are several components.
+COMPONENT = record(
+    table=int,  # a position in COMPONENT_TABLES
+    row=int,  # a position in the user's table
+    split_row=int,  # a position in the table of SplitCells, and so in the wiring
+)
 
 # A mode is the permanent or the temporary fault of one component. A temporary one takes no time to repair.
 MODE = record(
@@ -41,7 +45,7 @@ def find_faults(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The failing components, their modes, and the distinct places of those. Modes at one place act alike."""
     components, modes, places = [np.zeros(0, COMPONENT)], [np.zeros(0, MODE)], [np.zeros(0, PLACE)]
-    for code, table in enumerate(FAILING_TABLES):
+    for table in FAILING_TABLES:
         if not cells.size(table):
             continue
         data = read_failure_data(cells, table, typical)
@@ -52,9 +56,7 @@ def find_faults(
         note_typical_values(cells, table, data, energised & (rates[0] > 0), notes)
         rows = np.flatnonzero(energised & (rates[0] + rates[1] > 0))
         first = sum(map(len, components))
-        component = np.zeros(len(rows), COMPONENT)
-        component["table"], component["row"] = code, rows
-        components.append(component)
+        components.append(components_at(cells, table, rows))
         for temporary, rate in enumerate(rates):
             own = np.flatnonzero(rate[rows] > 0)
             mode = np.zeros(len(own), MODE)
@@ -76,6 +78,13 @@ def find_faults(
         key = 2 * key + place[flag]
     _, distinct, mode["place"] = np.unique(key, return_index=True, return_inverse=True)
     return joined(components), mode, place.take(distinct)
+
+
+def components_at(cells: Cells, table: str, rows: np.ndarray) -> np.ndarray:
+    components = np.zeros(len(rows), COMPONENT)
+    components["table"] = COMPONENT_TABLES.index(table)
+    components["row"], components["split_row"] = cells.origin(table)[rows], rows
+    return components
 
 
 def _note_never_failing(cells: Cells, wiring: Wiring, notes: Assumptions) -> None:
@@ -104,7 +113,7 @@ def _faults_of_equivalents(graph: Graph, first: int) -> tuple[np.ndarray, np.nda
     faults = take(graph.attached.faults, energised)
     rows, own = np.unique(faults["row"], return_inverse=True)
     component, mode, place = np.zeros(len(rows), COMPONENT), np.zeros(len(own), MODE), np.zeros(len(own), PLACE)
-    component["table"], component["row"] = COMPONENT_TABLES.index("load"), rows
+    component["table"], component["row"], component["split_row"] = COMPONENT_TABLES.index("load"), rows, rows
     mode["component"] = first + own
     mode["rate_per_year"], mode["repair_h"] = faults["rate_per_year"], faults["repair_h"]
     for name in ("kind", "form", "scale"):

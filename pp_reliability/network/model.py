@@ -10,11 +10,12 @@ import pandas as pd
 from pp_reliability._types import Label
 from pp_reliability.data import typical
 from pp_reliability.data.assumptions import Assumptions
-from pp_reliability.data.cells import ALL_PHASES, Cells
+from pp_reliability.data.cells import ALL_PHASES
 from pp_reliability.data.checks import check_tables
 from pp_reliability.data.columns import COMPONENT_TABLES, LOAD_TABLES
 from pp_reliability.data.damage import DamageFunctions
 from pp_reliability.data.demand import read_demand
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.profiles import ProfileLibrary, Profiles
 from pp_reliability.data.typical import TypicalSet
 from pp_reliability.data.units import Units
@@ -91,12 +92,18 @@ class Model:
     def part_feeder(self) -> np.ndarray:
         return self.elements.of_loads(self.parts, "feeder").codes.astype(np.int64)
 
+    @cached_property
+    def element_of_component(self) -> np.ndarray:
+        """Numbers the rows of the net that fail, in the order of their first components."""
+        return pd.factorize(self.components["table"] << 40 | self.components["row"])[0]
+
     def rows_of(self, modes: np.ndarray) -> Iterator[tuple[str, tuple[Label, ...]]]:
         """The elements that have these modes, as each table with its labels."""
         components = self.components[np.unique(self.modes["component"][modes])]
         for code in np.unique(components["table"]):
             table = COMPONENT_TABLES[code]
-            yield table, tuple(self.elements.index(table)[components["row"][components["table"] == code]].tolist())
+            rows = pd.unique(components["row"][components["table"] == code])
+            yield table, tuple(self.elements.index(table)[rows].tolist())
 
     def weighted(self, weights: np.ndarray) -> "Model":
         """The model in which these weights of the parts take the place of their customers."""
@@ -105,7 +112,7 @@ class Model:
         return replace(self, parts=parts)
 
 
-def build_model(cells: Cells, options: NetworkOptions, notes: Assumptions) -> Model:
+def build_model(cells: SplitCells, options: NetworkOptions, notes: Assumptions) -> Model:
     """Check the net and convert it. Raises ``ReliabilityDataError`` with every problem that it finds."""
     net = cells.net
     with cells.unrecorded():

@@ -16,6 +16,7 @@ from pp_reliability.data.converted import (
 )
 from pp_reliability.data.demand import Demand, table_rows
 from pp_reliability.data.line_kinds import CABLE, line_kinds
+from pp_reliability.data.parallel_rows import PARALLEL_TABLES, SplitCells
 from pp_reliability.data.transformer_kinds import is_protected
 from pp_reliability.network.graph import Graph
 from pp_reliability.network.protection import RECLOSER
@@ -52,7 +53,7 @@ def note_loads(cells: Cells, demand: Demand, counted: np.ndarray, notes: Assumpt
         )
 
 
-def note_lines(cells: Cells, graph: Graph, notes: Assumptions) -> None:
+def note_lines(cells: SplitCells, graph: Graph, notes: Assumptions) -> None:
     _note_branches(cells, notes)
     if "opendss_import" in cells.net:
         _note_opendss(cells, notes)
@@ -129,11 +130,14 @@ def _note_lengths(cells: Cells, lines: np.ndarray, notes: Assumptions) -> None:
     notes.add("check", "line", "length_km", cells.labels("line", by_type), text, remedy)
 
 
-def _note_branches(cells: Cells, notes: Assumptions) -> None:
-    for table in filter(cells.size, ("line", "trafo")):
+def _note_branches(cells: SplitCells, notes: Assumptions) -> None:
+    for table in filter(cells.size, PARALLEL_TABLES):
         rows = cells.labels(table, cells.flag(table, "in_service") & (cells.number(table, "parallel", 1.0) > 1))
         text = "its rate is multiplied by parallel, and one fault takes out all its circuits"
         notes.add("note", table, "parallel", rows, text, "Give a circuit with its own switches its own row")
+        text = "its parallel units fail one by one, each with protection of its own and a copy of the row's switches"
+        remedy = _FOR_A_BANK if table == "trafo" else "Give the row a common_mode if they also fail together"
+        notes.add("note", table, "parallel", cells.labels(table, cells.unit(table) == 1), text, remedy)
         rows = cells.labels(table, cells.flag(table, "in_service") & (cells.number(table, "parallel", 1.0) == 0))
         notes.add("check", table, "parallel", rows, "is 0, so it carries supply but never fails", "Enter 1 or more")
     if cells.size("impedance"):

@@ -12,10 +12,8 @@ from pp_reliability.data.attached import Attached, read_attached
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.checks import source_rows
 from pp_reliability.data.columns import BRANCH_ENDS as BRANCH_ENDS
-from pp_reliability.data.columns import TRAFO_TABLES
+from pp_reliability.data.columns import SWITCHED_TABLES, TRAFO_TABLES
 from pp_reliability.data.converted import is_reactor, joins_two_voltages, same_voltage
-
-_SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 @dataclass
@@ -184,11 +182,11 @@ def _switch_ends(
     cells: Cells, switch_bus: np.ndarray, terminals: dict[str, np.ndarray], terminal_bus: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The terminal that each switch sits at, or the other bus of a bus-bus switch."""
-    kinds = list(_SWITCHED)
+    kinds = list(SWITCHED_TABLES)
     kind = cells.decode("switch", "et", lambda text: kinds.index(text) if text in kinds else EMPTY)
     cells.complain("switch", kind == EMPTY, "et", "is unknown", f"Enter one of {', '.join(kinds)}")
     terminal, other_bus = np.full(len(kind), EMPTY), np.full(len(kind), EMPTY)
-    for code, table in enumerate(_SWITCHED.values()):
+    for code, table in enumerate(SWITCHED_TABLES.values()):
         own = kind == code
         if not own.any():
             continue

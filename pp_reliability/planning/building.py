@@ -19,7 +19,8 @@ from pp_reliability.planning.measures import CHANGES, KINDS, NEW_SWITCHES, Measu
 
 # One measure in one place. The references are positions in the list of measures and in the net's tables, or EMPTY.
 # A tie's ``line`` is the one that it is modelled on.
-CANDIDATE = record(measure=int, line=int, switch=int, bus=int, to_bus=int, length_km=float, cost=float)
+# ``count`` is how many are built: a switch goes to each parallel unit that has protection of its own.
+CANDIDATE = record(measure=int, line=int, switch=int, bus=int, to_bus=int, count=int, length_km=float, cost=float)
 
 _CONDUCTOR = ["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "max_i_ka"]
 _RATINGS = ("max_p_mw", "min_p_mw", "max_q_mvar", "min_q_mvar", "max_loading_percent")  # pandapower adds them on demand
@@ -32,7 +33,7 @@ class Built(NamedTuple):
 
 def candidates_at(measure: int = 0, **places: np.ndarray) -> np.ndarray:
     found = np.zeros(len(next(iter(places.values()))), CANDIDATE)
-    found["measure"] = measure
+    found["measure"], found["count"] = measure, 1
     for name in ("line", "switch", "bus", "to_bus"):
         found[name] = places.get(name, EMPTY)
     return found

@@ -27,7 +27,8 @@ def find_candidates(net: Net, model: Model, measures: Sequence[Measure], notes: 
             own = tie_candidates(net, model, measure, notes) if measure.kind == "tie" else _places(net, model, measure)
         except ReliabilityDataError as error:
             raise (measure.error(error) if error.problems else error) from None
-        own["measure"], own["cost"] = number, (measure.cost or 0.0) + (measure.cost_per_km or 0.0) * own["length_km"]
+        own["measure"] = number
+        own["cost"] = (measure.cost or 0.0) * own["count"] + (measure.cost_per_km or 0.0) * own["length_km"]
         if not len(own):
             notes.note(f"the measure {measure.label!r} has no place where it would change anything", "", "check")
         elif measure.kind in OPERATED and "switching_time_h" not in measure.values:
@@ -110,7 +111,9 @@ def _places(net: Net, model: Model, measure: Measure) -> np.ndarray:
     if measure.kind in NEW_SWITCHES:
         terminals = wiring.terminals["line"][:, rows]
         end, row = np.nonzero(_takes_a_switch(model, measure)[terminals])
-        return candidates_at(line=rows[row], bus=wiring.terminal_bus[terminals[end, row]])
+        found = candidates_at(line=rows[row], bus=wiring.terminal_bus[terminals[end, row]])
+        found["count"] = np.bincount(model.elements.origins["line"])[found["line"]]
+        return found
     useful = devices["present"].copy()
     if measure.kind == "remote":
         useful &= (devices["kind"] != FUSE) & (devices["time_h"] > _time_h(measure, typical.REMOTE_SWITCHING_H))
@@ -119,8 +122,10 @@ def _places(net: Net, model: Model, measure: Measure) -> np.ndarray:
         useful &= edge["closed"] & ~edge["indicator"] & (model.patrol_h is not None)
     rows = rows[useful[rows]]
     line_at = np.full(len(wiring.terminal_bus) + 1, EMPTY)
-    line_at[wiring.terminals["line"]] = np.arange(len(net.line))
-    return candidates_at(switch=rows, bus=wiring.switch_bus[rows], line=line_at[wiring.switch_terminal[rows]])
+    line_at[wiring.terminals["line"]] = model.elements.origins["line"]
+    found = candidates_at(switch=rows, bus=wiring.switch_bus[rows], line=line_at[wiring.switch_terminal[rows]])
+    found["count"] = np.bincount(model.elements.origins["switch"])[rows]
+    return found
 
 
 def _takes_a_switch(model: Model, measure: Measure) -> np.ndarray:

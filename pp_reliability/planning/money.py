@@ -43,5 +43,6 @@ def present_values(
     period_years = period_years or max(lifetimes)
     notes.note(f"present values cover {period_years:g} years; measures and interruptions must be in one currency")
     yearly = candidates["cost"] / np.array([annuity(rate, years) for years in lifetimes])[candidates["measure"]]
-    yearly += np.array([measure.upkeep_per_year or 0.0 for measure in measures])[candidates["measure"]]
+    upkeep = np.array([measure.upkeep_per_year or 0.0 for measure in measures])[candidates["measure"]]
+    yearly += upkeep * candidates["count"]
     return yearly * annuity(rate, period_years), annuity(rate, period_years, growth)

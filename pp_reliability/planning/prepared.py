@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pp_reliability._types import Net
-from pp_reliability.data.cells import Cells
 from pp_reliability.data.checks import require_net
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.methods.workers import Workers
 from pp_reliability.options import Options, takes_options
 from pp_reliability.outage.rule import Rule
@@ -20,7 +20,7 @@ class _Kept(NamedTuple):
     """Replaced as a whole, so that a failed or interrupted evaluation cannot leave it half new."""
 
     snapshot: Snapshot
-    cells: Cells
+    cells: SplitCells
     rule: Rule
 
 
@@ -75,7 +75,7 @@ def _bring_up_to_date(kept: _Kept | None, net: Net, options: Mapping[str, Any], 
     if kept and (refreshed := with_new_failure_data(kept.rule.model, kept.cells, net, snapshot.changed)):
         cells, rule = refreshed[0], kept.rule.for_model(refreshed[1])
     else:
-        cells = Cells(net)
+        cells = SplitCells(net)
         rule = read_rule(net, settings, cells=cells)
         if kept and kept.rule.is_plain and rule.is_plain and same_arrays(kept.rule.grid, rule.grid):
             rule = kept.rule.for_model(rule.model)

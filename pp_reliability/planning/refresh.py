@@ -10,6 +10,7 @@ from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import Cells
 from pp_reliability.data.columns import FAILING_TABLES
 from pp_reliability.data.failures import rate_columns, read_failure_data
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.network.faults import describe_modes, find_faults
 from pp_reliability.network.model import Model
 
@@ -20,7 +21,7 @@ _FAILURE_COLUMNS = frozenset(
 )
 
 
-def with_new_failure_data(model: Model, old: Cells, net: Net, edited: set[Any]) -> tuple[Cells, Model] | None:
+def with_new_failure_data(model: Model, old: SplitCells, net: Net, edited: set[Any]) -> tuple[SplitCells, Model] | None:
     """The cells and the model of a net that differs in the ``edited`` columns, or None if they must be built anew.
 
     They must if another column is edited, or if any step of ``build_model`` but ``find_faults`` has read what is new in

@@ -20,7 +20,7 @@ _DETOUR = 3  # a tie within a feeder must cut the way between its buses to a thi
 
 
 def tie_candidates(net: Net, model: Model, measure: Measure, notes: Assumptions) -> np.ndarray:
-    ends = model.wiring.terminal_bus[model.wiring.terminals["line"]]
+    ends = model.wiring.terminal_bus[model.wiring.terminals["line"][:, : len(net.line)]]
     voltage_kv, lengths_km = net.bus["vn_kv"].to_numpy(float), net.line["length_km"].to_numpy(float)
     cells, points_km = Cells(net), _points_km(net, ends, lengths_km)
     in_service = cells.flag("bus", "in_service")

@@ -13,8 +13,9 @@ import numpy as np
 
 from pp_reliability._jit import record
 from pp_reliability._types import Net
-from pp_reliability.data.cells import EMPTY, Cells
+from pp_reliability.data.cells import EMPTY
 from pp_reliability.data.columns import COMPONENT_TABLES, UNIT_TABLES
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.weather import CAUSES, PLANNED
 from pp_reliability.network.faults import joined
 from pp_reliability.network.graph import find_saved_fuses, index_chords
@@ -53,7 +54,7 @@ class Variants:
         table = np.array([KINDS[measure.kind].tables[0] for measure in measures])[candidates["measure"]]
         new = np.flatnonzero(~np.isin(kind, CHANGES))
         frame, row = build(net, measures, candidates[new])
-        self.cells, self.site, self.renews = Cells(frame), site, kind == "renew"
+        self.cells, self.site, self.renews = SplitCells(frame), site, kind == "renew"
         rule = read_rule(frame, options, cells=self.cells)
         self.model, self.couples = rule.model, rule.couples
         changed = {
@@ -66,21 +67,24 @@ class Variants:
             not any(len(model.grid.members) for model in (self.model, *changed.values()))
             and all(np.array_equal(model.patrol_h, patrol_h) for model in changed.values())  # type: ignore[arg-type]
             and not (patrol_h is not None and weather and weather.repairs_wait)
+            and all(_same_units(model, self.model) for model in changed.values())
         )
+        if not self.holds:
+            return
 
         def builder(name: str) -> np.ndarray:
-            """By row of a table: the candidate that adds it."""
+            """By row of a table with its parallel units: the candidate that adds it."""
             found = np.full(len(frame[name]) + 1, EMPTY)
             found[row[table[new] == name]] = new[table[new] == name]
-            return found
+            return found[np.append(self.cells.origin(name), EMPTY)]
 
         self._read_switches(today, candidates, builder("switch"), changed)
         self._read_faults(candidates, self.renews, {name: builder(name) for name in set(table[new])}, changed)
         graph, wiring = self.model.graph, self.model.wiring
         tie_switches = np.flatnonzero(~wiring.switch_closed)
-        tie_switches = tie_switches[tie_switches >= len(net.switch)]
+        tie_switches = tie_switches[self.cells.origin("switch")[tie_switches] >= len(net.switch)]
         line_at = np.zeros(len(wiring.terminal_bus), np.int64)
-        line_at[wiring.terminals["line"]] = np.arange(len(frame.line))
+        line_at[wiring.terminals["line"]] = np.arange(self.cells.size("line"))
         self._tie_edge = graph.device_edge[tie_switches]
         self._tie_builder = builder("line")[line_at[wiring.switch_terminal[tie_switches]]]
         if self.model.units is not None:
@@ -97,15 +101,24 @@ class Variants:
         edge = graph.edge[graph.device_edge[switch[switch != EMPTY]]]
         self.nodes[:, switch != EMPTY] = edge["a"], edge["b"]
         self._find_reach()
+        # A candidate at a row of parallel units acts on each of them, so at more than two nodes.
+        self.everywhere[switch != EMPTY] |= self.cells.unit("switch")[switch[switch != EMPTY]] > 0
+
+    def _rows_today(self, today: Model, table: str) -> np.ndarray:
+        """Where the rows of today's wiring are in that with all candidates, whose new rows precede further units."""
+        origin = today.elements.origins[table]
+        rows = np.arange(len(origin))
+        added = len(self.cells.index(table)) - (origin.max(initial=EMPTY) + 1)
+        return np.where(rows == origin, rows, rows + added)
 
     def _read_switches(
         self, today: Model, candidates: np.ndarray, builder: np.ndarray, changed: dict[int, Model]
     ) -> None:
         """The devices without any candidate, and a list of patches: who sets which fields of which device to what."""
-        full, before, old = _devices(self.model), _devices(today), len(today.wiring.switch_bus)
+        full, before, old = _devices(self.model), _devices(today), self._rows_today(today, "switch")
         own = np.flatnonzero(builder != EMPTY)
         off = self._off = full.copy()
-        off[:old] = before[:old]
+        off[old] = before[: len(old)]
         for name in _FIELDS:
             if name in _PLAIN or (_DEVICE[name].kind == "b" and name not in ("present", "closed")):
                 off[name][own] = _PLAIN.get(name, False)
@@ -116,12 +129,12 @@ class Variants:
         first_new[terminal[own]] = own
         moved = np.full(len(today.wiring.terminal_bus) + 1, EMPTY)  # new lines shift the numbers of the terminals
         for table, ends in today.wiring.terminals.items():
-            moved[ends] = self.model.wiring.terminals[table][:, : ends.shape[1]]
-        assumed = before[old:]
-        assumed["terminal"], terminal[:old] = moved[assumed["terminal"]], full["terminal"][:old]
+            moved[ends] = self.model.wiring.terminals[table][:, self._rows_today(today, table)]
+        assumed = before[len(old) :]
+        assumed["terminal"], terminal[old] = moved[assumed["terminal"]], full["terminal"][old]
         assumed = assumed[first_new[assumed["terminal"]] != EMPTY]
         holders, without = first_new[assumed["terminal"]], off.copy()
-        off[holders], without[:old] = assumed, full[:old]
+        off[holders], without[old] = assumed, full[old]
         displaced = np.full(len(first_new), EMPTY)
         rows = np.flatnonzero(off != without)
         displaced[terminal[rows]], displaced[EMPTY] = rows, EMPTY
@@ -132,7 +145,11 @@ class Variants:
         patches = [(builder[by], rows, without[rows], off[rows]), (builder[own], own, full[own], None)]
         for number, model in changed.items():
             who = np.flatnonzero((candidates["measure"] == number) & (candidates["switch"] != EMPTY))
-            rows = candidates["switch"][who]
+            changer = np.full(len(self.cells.index("switch")), EMPTY)
+            changer[candidates["switch"][who]] = who
+            changer = changer[self.cells.origin("switch")]
+            rows = np.flatnonzero(changer != EMPTY)
+            who = changer[rows]
             patches.append((who, rows, _devices(model)[rows], full[rows]))
         self._who, self._row = (np.concatenate([patch[at] for patch in patches]) for at in (0, 1))
         self._record = joined([patch[2] for patch in patches])
@@ -283,6 +300,11 @@ class Variants:
             was[at[owner == EMPTY]] = modes[name][owner == EMPTY]
             harmful[owner[modes[name] > was[at]]] = True
         return harmful[:-1]
+
+
+def _same_units(model: Model, other: Model) -> bool:
+    """A measure can change ``parallel``, and with it the rows of the wiring."""
+    return all(np.array_equal(origin, other.elements.origins[name]) for name, origin in model.elements.origins.items())
 
 
 def _devices(model: Model) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from pp_reliability._types import Net
+from pp_reliability.data.columns import SWITCHED_TABLES
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.errors import Problem, ReliabilityDataError, name_rows
 from pp_reliability.files.source import FilePath
@@ -29,7 +30,6 @@ _PROMISED = 1e-3
 _ROUNDS = 40
 _LEAST_FACTOR, _MOST_FACTOR = 1e-9, 1e6
 _KNOWN = ("feeder", "saifi", "saidi_h", "saidi_min", "saidi")
-_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w", "b": "bus"}
 
 
 def meet_targets(net: Net, targets: Targets, options: Mapping[str, object]) -> Calibration:
@@ -177,7 +177,7 @@ def _sides(net: Net, expected: Expected, feeders: Feeders) -> np.ndarray:
     """[side, switch]: the feeders of a tie's bus and element. A closed switch belongs to that of its element alone."""
     model, switches = expected.model, net["switch"]
     sides = np.tile(feeders.of(all_rows(model, "switch")), (2, 1))
-    for kind, table in _SWITCHED.items():
+    for kind, table in SWITCHED_TABLES.items():
         own = (switches["et"] == kind).to_numpy()
         sides[1, own] = feeders.of(all_rows(model, table)[net[table].index.get_indexer(switches["element"][own])])
     return np.where(expected.switches["closed"], sides[1], sides)

@@ -92,9 +92,9 @@ def _layers(views: Sequence[View], group: str) -> list[Data]:
 def _view(view: View, sheet: _Sheet) -> Data:
     result, basis = view.result, basis_of(view.result)
     model, outages = basis.model, basis.work.single_outages()
-    stories: list[list[Data]] = [[] for _ in model.components]
+    stories: list[list[Data]] = [[] for _ in range(len(view.component))]
     for story in outlines(view.scene.net, basis.rule):
-        stories[story.component].append(_story(story))
+        stories[model.element_of_component[story.component]].append(_story(story))
     if hasattr(result, "years"):
         remainder = "The figure above is simulated, so chance and overlapping outages make the difference."
     else:
@@ -114,7 +114,7 @@ def _view(view: View, sheet: _Sheet) -> Data:
             "customers": rounded(model.parts["customers"], 9),
         },
         "outages": {
-            "component": model.modes["component"][outages["mode"]].tolist(),
+            "component": model.element_of_component[model.modes["component"][outages["mode"]]].tolist(),
             **{name: outages[name].tolist() for name in ("lo", "hi")},
             **{name: rounded(outages[name]) for name in ("count", "hours", "momentary")},
         },

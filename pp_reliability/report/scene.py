@@ -11,6 +11,7 @@ from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.data.cells import EMPTY, Cells
 from pp_reliability.data.checks import require_net
 from pp_reliability.data.columns import PROTECTION_KINDS, TRAFO_TABLES
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.errors import ReliabilityDataError
 from pp_reliability.network import geodata
 from pp_reliability.network.model import Model
@@ -78,7 +79,7 @@ def make_scene(net: Net, model: Model | None = None, like: Scene | None = None) 
     Buses without geodata lie where they do in the scene ``like``.
     """
     require_net(net)
-    cells = Cells(net)
+    cells = SplitCells(net)
     wiring = read_wiring(cells)
     if model is None:
         devices = find_devices(cells, wiring, False, Assumptions())
@@ -97,7 +98,11 @@ def make_scene(net: Net, model: Model | None = None, like: Scene | None = None) 
     branches = _branches(cells, wiring, working, points, routes)
     names = [(table, label) for table, rows in wiring.sources.items() for label in cells.labels(table, rows)]
     sources = pd.DataFrame(names, columns=["element", "index"]).assign(point=points[wiring.source_bus])
-    return Scene(net, points, branches, _devices(cells, wiring, devices, points, branches), sources, in_km, remark)
+    drawn = _devices(cells, wiring, devices, points, branches)
+    # The parallel units of a row are drawn as one.
+    branches = branches.drop_duplicates(["element", "index"], ignore_index=True)
+    drawn = drawn.drop_duplicates(["element", "index", "bus"], ignore_index=True)
+    return Scene(net, points, branches, drawn, sources, in_km, remark)
 
 
 def point_along(route: np.ndarray, share: float) -> complex:

@@ -98,7 +98,17 @@ def component_keys(model: Model, chosen: np.ndarray | slice = slice(None)) -> di
     }
 
 
+def by_element(model: Model, component: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add up the totals of parallel units. Returns the first component of each of the net's rows, and its totals."""
+    element = model.element_of_component
+    first = np.unique(element, return_index=True)[1]
+    if len(first) == len(element):
+        return first, component
+    return first, np.column_stack([np.bincount(element, column) for column in component.T])
+
+
 def component_shares(model: Model, component: np.ndarray) -> pd.DataFrame:
-    table = dict(zip(INDICES, indices(component.T, model.parts["customers"].sum()), strict=True))
+    first, sums = by_element(model, component)
+    table = dict(zip(INDICES, indices(sums.T, model.parts["customers"].sum()), strict=True))
     additive = {name: table[name] for name in ("saifi", "saidi_h", "maifi", "ens_mwh", "ecost", "iear")}
-    return pd.DataFrame(component_keys(model) | additive)
+    return pd.DataFrame(component_keys(model, first) | additive)

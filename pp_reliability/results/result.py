@@ -284,7 +284,8 @@ def standard_summaries(result: Result, standard: str) -> list[summary.Summary]:
 def summary_of(result: Result) -> summary.Summary:
     basis = basis_of(result)
     model, work = basis.model, basis.work
-    headcount, blame = count_customers(model), work.totals.component[:, HOURS]
+    first, sums = indices.by_element(model, work.totals.component)
+    headcount, blame = count_customers(model), sums[:, HOURS]
     remarks, error = headcount.remarks(), None
     if isinstance(work, Simulated):
         limit = f", depth {result.depth}" if result.depth else ""
@@ -303,7 +304,7 @@ def summary_of(result: Result) -> summary.Summary:
     if headcount.assumed_loads:
         rows += summary.power_rows(weighted_sums(model, work.totals, find_ratings(model).mva))
     if result.system["saidi_h"] > 0:
-        element, index = (keys[0] for keys in indices.component_keys(model, np.array([blame.argmax()])).values())
+        element, index = (keys[0] for keys in indices.component_keys(model, first[[blame.argmax()]]).values())
         remarks.append(f"Most to blame: {element} {index}, with {blame.max() / blame.sum():.0%} of SAIDI.")
     if unseen := sum(len(note.rows) for note in loads_beyond_depth(result)):
         remarks.append(f"Only overlapping outages beyond this depth interrupt {counted(unseen, 'load')}: raise depth.")
