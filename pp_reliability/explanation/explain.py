@@ -97,11 +97,10 @@ def explain(
     steps = tables.step_actions(names, story)
     more = [action for action in sorted(map(names.action, story.actions), key=itemgetter(0)) if action not in steps]
     shares = result.component[result.component["element"].eq(element) & result.component["index"].eq(label)]
-    members = pd.DataFrame(told.names, columns=["element", "index", "unit"])
-    members.insert(2, "repair_h", told.repairs_h)
+    members = pd.DataFrame(told.names, columns=["element", "index", "unit"]).assign(repair_h=told.repairs_h)
     explanation = Explanation(
         fault=fault,
-        members=tables.without_idle_units(members),
+        members=members.drop(columns="unit"),
         trips=tables.action_table(tables.trip_actions(names, story.plan, failing)),
         steps=tables.action_table(steps),
         island_steps=tables.action_table(more),
@@ -110,6 +109,7 @@ def explain(
         lines=tables.place_table(names, story, "line", node_h),
         contribution=(result.planned[_SHARES] if planned else shares[_SHARES].sum()).rename("system"),
         assumptions=result.assumptions,
+        _member_units=tuple(members["unit"].tolist()),
         _search=_search(names, told.places) if fault.search_h else "",
         _remarks=(*story.remarks, *_remarks(rule, result, told)),
         _demand_factors=story.demand_factors,

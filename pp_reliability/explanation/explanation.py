@@ -55,6 +55,7 @@ class Explanation:
     lines: pd.DataFrame
     contribution: pd.Series
     assumptions: pd.DataFrame
+    _member_units: tuple[int, ...]
     _search: str = ""
     _remarks: tuple[str, ...] = ()
     _demand_factors: dict[str, pd.Series] = field(default_factory=dict)
@@ -88,7 +89,7 @@ class Explanation:
         return net
 
     def _members(self) -> list[tuple[str, Label, float, int]]:
-        return list(self.members.assign(unit=self.members.get("unit", 0)).itertuples(index=False, name=None))
+        return list(self.members.assign(unit=self._member_units).itertuples(index=False, name=None))
 
     @property
     def text(self) -> str:

@@ -23,7 +23,7 @@ NOON_H = 12.0  # of the year's first day, as in explain
 class Outline(NamedTuple):
     """What ``explain`` tells of an element's permanent or temporary fault. A range includes its start alone."""
 
-    component: int  # of parallel units, the first; the rate is that of all
+    component: int  # a row of Result.component
     temporary: bool
     rate_per_year: float
     repair_h: float
@@ -54,7 +54,8 @@ def outlines(net: Net, rule: Rule) -> Iterator[Outline]:
     for component, place, rate, repair_h in modes[["component", "place", "rate_per_year", "repair_h"]].tolist():
         temporary = bool(model.grid.place["temporary"][place])
         story = tell(place, np.inf if temporary else repair_h)
-        yield Outline(component, temporary, rate * int(units[element[component]]), repair_h, *story)
+        row = int(element[component])
+        yield Outline(row, temporary, rate * int(units[row]), repair_h, *story)
 
 
 def _loads(names: Names, story: Story) -> list[tuple[float, str, list[tuple[int, int]]]]:

@@ -99,12 +99,7 @@ class Names:
 def action_table(actions: list[tuple[float, str, Device]]) -> pd.DataFrame:
     rows = [(time_h, action, *device) for time_h, action, device in actions]
     table = pd.DataFrame(rows, columns=["time_h", "action", *_DEVICE_COLUMNS])
-    return without_idle_units(table.astype({"time_h": float, "assumed": bool}))
-
-
-def without_idle_units(table: pd.DataFrame) -> pd.DataFrame:
-    """A table has the column ``unit`` only if it names one."""
-    return table if table["unit"].any() else table.drop(columns="unit")
+    return table.astype({"time_h": float, "assumed": bool, "unit": int})
 
 
 def trip_actions(names: Names, plan: Plan, stuck: Iterable[int]) -> list[tuple[float, str, Device]]:

@@ -94,7 +94,7 @@ def _view(view: View, sheet: _Sheet) -> Data:
     model, outages = basis.model, basis.work.single_outages()
     stories: list[list[Data]] = [[] for _ in range(len(view.component))]
     for story in outlines(view.scene.net, basis.rule):
-        stories[model.element_of_component[story.component]].append(_story(story))
+        stories[story.component].append(_story(story))
     if hasattr(result, "years"):
         remainder = "The figure above is simulated, so chance and overlapping outages make the difference."
     else:

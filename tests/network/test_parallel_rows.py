@@ -167,7 +167,7 @@ def test_planned_work_takes_one_unit_and_a_common_mode_all():
     work, fire = ppr.explain(net, "trafo", 0, planned=True), ppr.explain(net, "trafo", 0, common_mode=True)
     assert work.loads.empty and work.fault.rate_per_year == 2
     assert work.apply(net).trafo[["parallel", "in_service"]].to_numpy().tolist() == [[1, True]]
-    assert len(fire.loads) == 4 and fire.members.unit.tolist() == [1, 2] and "unit 2 of trafo 0" in fire.text
+    assert len(fire.loads) == 4 and fire.members["index"].tolist() == [0, 0] and "unit 2 of trafo 0" in fire.text
     assert not fire.apply(net).trafo.in_service.any()
 
 

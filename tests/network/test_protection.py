@@ -124,7 +124,6 @@ def test_a_node_breaker_net_equals_its_bus_branch_twin():
         # Between two branches and nothing else, a bus-bus switch does not tell whose it is.
         everywhere = pd.DataFrame({"bus": net.bus.index, "p_mw": 0.1, "scaling": 1.0, "in_service": True})
         net.load = pd.concat([net.load, everywhere], ignore_index=True)
-        net.line["parallel"] = net.trafo["parallel"] = 1  # parallel units would share a bay, but not a switch
         twin = node_breaker_twin(net)
         assert (twin.switch.et == "b").all()
         result, expected = (ppr.evaluate(one).load.drop(columns="feeder") for one in (twin, net))
