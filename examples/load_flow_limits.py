@@ -7,13 +7,13 @@ import pp_reliability as ppr
 
 net = networks.create_cigre_network_mv()
 ppr.set_reliability(net, "load", net.load.name.str.contains("CI"), priority=1)  # commerce and industry first
-print(f"SAIDI if ties carry anything: {ppr.evaluate(net).system['saidi_h']:.3f} h")
+print(f"SAIDI if ties carry anything: {ppr.evaluate(net, limits=None).system['saidi_h']:.3f} h")
 
-result = ppr.evaluate(net, limits="load_flow")
+result = ppr.evaluate(net)
 print(result)
 print(result.assumptions.query("kind == 'check'")[["table", "rows", "assumption"]].to_string(index=False))
 
-story = ppr.explain(net, "trafo", 0, limits="load_flow")
+story = ppr.explain(net, "trafo", 0)
 print(story)
 print(story.loads[["index", "priority", "back_h", "back_by", "limit"]].to_string(index=False))
 

@@ -62,7 +62,8 @@ def in_storms(crews=1, indicators=False, cables=False):
         ppr.set_reliability(net, "line", forest, temporary_rate_per_km_year=0, repair_time_h=8)
         net.line.loc[forest, ["type", "adverse_share"]] = "cs", None  # cables ignore the weather
     weather = ppr.Weather(normal_h=2_000, adverse_h=8, repairs_wait=True)
-    result = ppr.evaluate(net, method="simulation", years=2_000, seed=1, weather=weather, crews=crews)
+    # A load flow for each set of faults in a storm would take minutes, and this grid's ties have room.
+    result = ppr.evaluate(net, method="simulation", years=2_000, seed=1, weather=weather, crews=crews, limits=None)
     return {
         "mean SAIDI": result.system["saidi_h"],
         "SAIDI, 1 in 20": result.risk.annual()["outage_h"].quantile(0.95),

@@ -105,7 +105,7 @@ class Compiler:
     @functools.cache
     def announce() -> None:
         logging.getLogger("pp_reliability").warning(
-            "pp_reliability is compiling for this machine. That takes up to a minute, once for each kind of study."
+            "pp_reliability is compiling for this machine. That takes a minute or two for each kind of study, once."
         )
 
 
@@ -235,6 +235,23 @@ def _borrow(context: object, builder: Any, signature: Any, values: list[object])
 extending.type_callable(borrowed)(
     lambda _: lambda kind: kind if isinstance(kind, _Borrowed | numba.types.Array) else _Borrowed(kind)
 )
+
+
+def native(value: T) -> T:
+    """In plain Python, a copy made of lists and objects, whose items are read ten times as quickly as an array's.
+
+    It takes an array of one dimension, or a named tuple that holds some. Compiled code gets the value itself.
+    """
+    if isinstance(value, tuple):
+        return cast(T, value._make(map(native, value)))  # type: ignore[attr-defined]
+    if not isinstance(value, np.ndarray) or value.ndim != 1:
+        return value
+    if names := value.dtype.names:
+        return cast(T, [SimpleNamespace(**dict(zip(names, cell, strict=True))) for cell in value.tolist()])
+    return cast(T, value.tolist())
+
+
+overload(native, inline="always")(lambda value: lambda value: value)
 
 
 @step

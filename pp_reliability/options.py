@@ -29,8 +29,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 T = TypeVar("T")
 
+LIMIT_OPTIONS = (*DEFAULT_LIMITS, "demand_level")  # those that go with limits
+
 _CHOICES = {
-    "limits": ("load_flow",),
+    "limits": ("auto", "load_flow"),
     "method": ("enumeration", "simulation", "multilevel"),
     "model": ("single_line", "three_phase"),
     "cost_durations": ("mean", "distribution"),
@@ -73,7 +75,7 @@ class Options:
     profiles: Profiles | None = None
     weather: Weather | None = None
     crews: int | Mapping[str, int] | None = None
-    limits: str | None = None
+    limits: str | None = "auto"
     min_vm_pu: float | None = None
     max_vm_pu: float | None = None
     max_loading_percent: float | None = None
@@ -162,12 +164,12 @@ class Options:
 
     def _check_value(self, name: str, default: Any) -> str:
         value = getattr(self, name)
-        if value is None and default is None:
+        if value is None and (default is None or name == "limits"):
             return ""
         is_number = _is_number(value)
         wanted = ""
         if name in _CHOICES and not (isinstance(value, str) and value in _CHOICES[name]):
-            wanted = " or ".join(map(repr, _CHOICES[name]))
+            wanted = " or ".join(map(repr, _CHOICES[name])) + ", or None" * (name == "limits")
         elif name in _COUNTS or name == "seed":
             least, most = 0 if name == "seed" else 1, _MOST.get(name, math.inf)
             if is_number and value == int(value) and least <= value <= most:
@@ -223,8 +225,8 @@ class Options:
             (simulated and given("max_combinations"), "max_combinations limits enumeration, not the simulation."),
             (not enumerated and self.cost_durations == "mean",
              f"method={self.method!r} prices each interruption at its drawn length, not by cost_durations='mean'."),
-            (not self.limits and given(*DEFAULT_LIMITS, "demand_level"),
-             f"Pass limits='load_flow' for {', '.join(given(*DEFAULT_LIMITS, 'demand_level'))} to have an effect."),
+            (not self.limits and given(*LIMIT_OPTIONS),
+             f"With limits=None, {', '.join(given(*LIMIT_OPTIONS))} would have no effect."),
             (self.workers > 1 and given("client"), "Give either workers for this machine, or client for a cluster."),
             (self.model == "single_line" and given("fault_shares"), "fault_shares needs model='three_phase'."),
             (self.crews and self.depth, "Any number of repairs can wait for crews, so leave out depth."),

@@ -53,9 +53,11 @@ def evaluate(net: Net, **options: Any) -> Result:
     profiles : Demand profiles by name, each a year in equal steps, for the loads' ``profile`` column.
     weather : A ``Weather``: faults cluster in its adverse spells, by the column ``adverse_share``.
     crews : For the simulation, how many repairs can go on at once: a number, or a dict by the column ``crew_area``.
-    limits : "load_flow" counts a restoration only if its load flow converges within the ratings and voltage limits.
+    limits : A restoration counts only if its load flow keeps the ratings and voltage limits. "auto" (the default)
+        checks that if the healthy grid has a load flow, and "load_flow" insists on it. With None, ties carry any load.
     min_vm_pu, max_vm_pu, max_loading_percent : The limits where the net has none: 0.9, 1.1 and 100 by default.
-    demand_level : The demand that is checked: a factor on each load's ``p_mw * scaling`` (1 by default), or "mean".
+    demand_level : One demand to check the limits at: a factor on each load's ``p_mw * scaling``, or "mean". By default
+        it is that of each hour for loads with a profile, and 1 for the others.
     switching_distribution, switching_std_over_mean : How switching times scatter. They are "fixed" by default.
     max_combinations : Enumeration refuses more work than this many pairs of faults; 20 million by default.
     years : How long to simulate. Without it, the run ends at ``tolerance``; with both, at whichever comes first.
@@ -81,7 +83,8 @@ def read_rule(net: Net, options: Options, notes: Assumptions | None = None, cell
     cells, notes = cells or SplitCells(net), Assumptions() if notes is None else notes
     model = build_model(cells, options.part(NetworkOptions), notes)
     rule = Rule.of(cells, model, options.part(RestorationOptions))
-    used = rule.steps[1:], bool(model.weather), bool(model.crews)
+    asked_for = options.limits == "load_flow" or any(not step.couples for step in rule.steps[1:])
+    used = rule.steps[1:], asked_for, bool(model.weather), bool(model.crews)
     terms = Terms(options.model, options.method, options.depth, options.damage, options.momentary_h, *used)
     note_equivalents(cells, model.wiring.attached, terms, notes)
     for text, remedy in options.damage.notes():

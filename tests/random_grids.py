@@ -59,7 +59,7 @@ class Sketch:
         return len(self.rows[table]) - 1
 
     def net(self):
-        """All these nets share the tables that they leave empty: deep-copy one before writing to such a table."""
+        """All these nets share the tables that no sketch has: deep-copy one before writing to such a table."""
         empty, dtypes = _empty_net()
         net = copy.copy(empty)
         for table, rows in self.rows.items():
@@ -67,6 +67,8 @@ class Sketch:
                 names = dict.fromkeys([*dtypes[table], *(name for row in rows for name in row)])
                 columns = {name: _column(rows, name, dtypes[table].get(name)) for name in names}
                 net[table] = pd.DataFrame(columns, index=np.arange(len(rows)))
+            else:
+                net[table] = empty[table].copy()
         return net
 
 

@@ -69,7 +69,8 @@ alias_table(np.ones(100_000))
     said = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
     small, large = said.stderr.split("small jobs done")
     assert "compiling" not in small and "compiling" in large
-    assert [path.name.split("-")[0] for path in tmp_path.rglob("*.nbi")] == ["sampling.alias_table"]
+    compiled = (tmp_path / "pp_reliability").rglob("*.nbi")
+    assert [path.name.split("-")[0] for path in compiled] == ["sampling.alias_table"]
 
 
 @pytest.mark.parametrize(("caller", "waits"), [("unpickle", True), ("_compile_for_args", False)])

@@ -60,6 +60,8 @@ class Call(Namespace):
         if "weather" in seasons:
             options["weather"] = ppr.Weather(*seasons.pop("weather"), **seasons)
         self.needs("the spells of the weather, such as --weather 200 2", "weather" in options, *seasons)
+        if options.get("limits", "").lower() == "none":
+            options["limits"] = None
         if "crews" in options:
             options["crews"] = self.numbers("crews", "one number, or one for each area, such as north=2 south=1")
         Options.of(implied | options)

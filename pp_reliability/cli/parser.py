@@ -52,11 +52,11 @@ STUDY_OPTIONS: dict[str, dict[str, tuple[Callable[[str], object], str, str]]] = 
         "monthly_rates": (float, "X", "twelve factors on the failure rates"),
     },
     "load-flow limits": {
-        "limits": (str, "NAME", "load_flow: a restoration counts only within ratings and voltage limits"),
+        "limits": (str, "NAME", "auto (default): check by load flow if the grid has one; load_flow: insist; none"),
         "min_vm_pu": (float, "X", "lowest voltage at a bus without its own limit (default: 0.9)"),
         "max_vm_pu": (float, "X", "highest voltage at a bus without its own limit (default: 1.1)"),
         "max_loading_percent": (float, "X", "highest loading of a branch without its own limit (default: 100)"),
-        "demand_level": (_number_or_word, "X", "demand to check: mean, or a factor on p_mw * scaling (default: 1)"),
+        "demand_level": (_number_or_word, "X", "one demand to check all year: mean, or a factor on p_mw * scaling"),
     },
     "simulation": {
         "years": (float, "N", "years to simulate"),

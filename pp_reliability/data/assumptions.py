@@ -8,7 +8,9 @@ import pandas as pd
 
 from pp_reliability.errors import AssumptionWarning, Problem, ReliabilityDataError
 
-Kind = Literal["typical value", "assumed protection", "misspelt column", "check", "left out", "not converged", "note"]
+Kind = Literal[
+    "unchecked", "typical value", "assumed protection", "misspelt column", "check", "left out", "not converged", "note"
+]
 
 _REFUSED = ("typical value", "assumed protection", "misspelt column")
 
@@ -39,6 +41,9 @@ class Assumptions(list[Assumption]):
     def note(self, text: str, remedy: str = "", kind: Kind = "note") -> None:
         """Record something about the whole study."""
         self.append(Assumption(kind, "", "", (), text, remedy))
+
+    def sentences(self, kind: Kind) -> list[str]:
+        return [f"{item.text[0].upper()}{item.text[1:]}." for item in self if item.kind == kind]
 
     def refuse(self) -> None:
         """What ``strict=True`` does."""

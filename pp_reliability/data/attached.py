@@ -150,6 +150,7 @@ class Terms(NamedTuple):
     damage: DamageFunctions
     momentary_h: float
     steps: Sequence[object]  # of restoration, beyond switching
+    steps_asked_for: bool  # they are more than the limits that every study has by default
     weather: bool
     crews: bool
 
@@ -201,7 +202,8 @@ def note_equivalents(cells: Cells, attached: Attached, options: Terms, notes: As
         note("note", text, "Study LV voltages and loadings in the full net", lambda _: True)
         remedy, wanted = "Pass this study's options to reduce_lv", step_names(options.steps)
         text = "was not checked against its full net with this study's kinds of restoration, so the indices can differ"
-        note("check", text, remedy, lambda values: not {*wanted} <= {*values.get("checked_with", "").split()})
+        kind: Kind = "check" if options.steps_asked_for else "note"
+        note(kind, text, remedy, lambda values: not {*wanted} <= {*values.get("checked_with", "").split()})
     if options.steps or simulated:
         text = "does not keep all its loads apart: some of one sector share a profile, and are shed together"
         note("note", text, "Derive it again, from a smaller grid", lambda values: values.get("merged_loads", False))

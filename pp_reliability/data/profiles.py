@@ -56,6 +56,9 @@ def hourly_means(factors: np.ndarray) -> np.ndarray:
     """The mean of a year's equal steps over each of its 8,760 hours."""
     if len(factors := with_365_days(factors)) == HOURS_PER_YEAR:
         return factors
+    if len(factors) % HOURS_PER_YEAR == 0:
+        per_hour = len(factors) // int(HOURS_PER_YEAR)
+        return factors.reshape(-1, per_hour) @ np.full(per_hour, 1 / per_hour)
     steps = np.linspace(0, len(factors), int(HOURS_PER_YEAR) + 1)
     sums = np.interp(steps, np.arange(len(factors) + 1), np.append(0.0, np.cumsum(factors)))
     return np.diff(sums) / np.diff(steps)

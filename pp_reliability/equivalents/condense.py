@@ -23,6 +23,7 @@ from pp_reliability.results.totals import COUNT, ENERGY, HOURS, MOMENTARY
 TOLERANCE = 1e-3
 MOST_PARTS = 250  # beyond this, like loads of one section become one; and then they share the profile of the largest
 
+_REPAIR_LENGTHS = 6
 _AMOUNTS = ("customers", "demand_mw", "p_mw", "q_mvar")
 
 
@@ -39,7 +40,9 @@ class Condenser:
     def __init__(self, cells: Cells, model: Model, options: Options, totals: np.ndarray | None = None) -> None:
         self._model, self._options, self._totals = model, options, totals
         self._typical = any(note.kind in ("typical value", "assumed protection") for note in model.notes)
-        self._outages, self._lengths = single_outages(model, options, self._mean_lengths())
+        repairs = self._repair_lengths()
+        self._outages, self._lengths = single_outages(model, options, np.vstack([repairs, self._mean_lengths()]))
+        self._repairs = self._lengths.code[len(self._outages.fault) :][: len(repairs)]
         self._tables, self._priced_for = ModelTables(cells, model), pricing_key(options.damage, options.momentary_h)
         parts, bus_kv = model.parts, cells.number("bus", "vn_kv")
         priced_mw = timed_demand(model).mean_mw() if model.damage.is_timed else parts["demand_mw"]
@@ -112,6 +115,13 @@ class Condenser:
         parts = self._model.parts[piece.parts]
         return group_sums(self._totals[piece.parts], parts["customers"], parts["sector"], len(self._model.sectors))
 
+    def _repair_lengths(self) -> np.ndarray:
+        """Some of the modes' repair times, as keys of ``Lengths``. Limits can make any load wait for one of them."""
+        hours = np.unique(self._model.modes["repair_h"])
+        if self._totals is None or not len(hours := hours[hours > self._options.momentary_h]):
+            return np.zeros((0, 5))
+        return _exponential(np.unique(np.quantile(hours, np.linspace(0, 1, _REPAIR_LENGTHS), method="nearest")))
+
     def _mean_lengths(self) -> np.ndarray:
         """Each part's mean sustained and momentary length in the totals, as keys of ``Lengths``."""
         if (totals := self._totals) is None:
@@ -119,8 +129,7 @@ class Condenser:
         demand_mw, limit_h = self._model.parts["demand_mw"], self._options.momentary_h
         sustained_h = np.maximum(ratio(totals[:, HOURS], totals[:, COUNT]), 1.001 * limit_h)
         momentary_h = ratio(ratio(totals[:, ENERGY], demand_mw) - totals[:, HOURS], totals[:, MOMENTARY])
-        hours = np.append(sustained_h, np.clip(momentary_h, 0.0, 0.999 * limit_h))
-        return np.column_stack([hours, np.tile([0.0, EXPONENTIAL, 1.0, 1.0], (len(hours), 1))])
+        return _exponential(np.append(sustained_h, np.clip(momentary_h, 0.0, 0.999 * limit_h)))
 
     def _repeat(
         self,
@@ -133,7 +142,8 @@ class Condenser:
     ) -> Json:
         """Change the faults in ``tables`` to give ``means`` that no fault alone explains, such as those of overlaps.
 
-        To that end each part may get outages of its own: of its mean lengths, and of those that it has already.
+        To that end each part may get outages of its own: of its mean lengths, of those that it has already, and of
+        some repair times.
         """
         count, lengths, options = len(piece.parts), self._lengths, self._options
         used, column = np.unique(real.length, return_inverse=True)
@@ -143,6 +153,8 @@ class Condenser:
         part, column = np.nonzero(steps.cumsum(axis=0)[:-1])
         mean_length = lengths.code[-2 * len(self._weight) :].reshape(2, -1)[:, piece.parts]
         part, length = np.append(part, np.tile(np.arange(count), 2)), np.append(used[column], mean_length)
+        part = np.append(part, np.repeat(np.arange(count), len(self._repairs)))
+        length = np.append(length, np.tile(self._repairs, count))
         new, first = np.arange(len(part)), len(piece.modes)
         added = Outages(first + new, real.event.max(initial=0) + 1 + new, np.ones(len(new)), part, part + 1, length)
         both = Outages(*map(np.concatenate, zip(real, added, strict=True)))
@@ -210,6 +222,11 @@ def _figures(parts: Table, lps: int, sums: np.ndarray) -> Json:
     mttr_h = HOURS_PER_YEAR * unavailability / ((1 - unavailability) * rate) if rate else 0.0
     values = rate, mttr_h, lps, customers, demand_mw, p_mw, q_mvar, unavailability, saifi, saidi_h, maifi, sums[ENERGY]
     return dict(zip(stored.FIGURES + stored.DERIVED_FIGURES, map(float, values), strict=True)) | {"lps": lps}
+
+
+def _exponential(hours: np.ndarray) -> np.ndarray:
+    """The keys of ``Lengths`` for repairs with these means."""
+    return np.column_stack([hours, np.tile([0.0, EXPONENTIAL, 1.0, 1.0], (len(hours), 1))])
 
 
 def _by_weather(faults: Table, adds: np.ndarray) -> np.ndarray:

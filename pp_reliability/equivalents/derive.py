@@ -51,7 +51,7 @@ def equivalent(lv_net: Net, **options: Any) -> Equivalent:
     except NoEquivalentError as error:
         raise ReliabilityDataError(f"One component cannot stand for this net: {error}.") from None
     remarks = _remarks(cells, model, made)
-    if not basis.rule.is_plain:
+    if basis.rule.asked_alone.any():
         remarks.append("Restoration beyond switching counts for its own faults only: set it up in the MV study too.")
     if options.get("weather") or options.get("crews"):
         remarks.append("Its figures hold no waiting for weather or crews: pass those to the study that uses it.")

@@ -24,6 +24,7 @@ from pp_reliability.equivalents.areas import CONDENSED, WHOLE, Areas
 from pp_reliability.equivalents.condense import TOLERANCE, Condenser, NoEquivalentError
 from pp_reliability.equivalents.derive import warn
 from pp_reliability.equivalents.equivalent import Equivalent
+from pp_reliability.equivalents.losses import add_losses, with_load_flow
 from pp_reliability.equivalents.replace import Reduced, by_component, replaced, row_values
 from pp_reliability.equivalents.tables import Piece
 from pp_reliability.errors import ReliabilityDataError, name_rows
@@ -65,7 +66,8 @@ class Reduction:
             self.notes.refuse()
         calm = read_rule(net, replace(options, weather=None), cells=self._cells) if options.weather else self._rule
         self._model = calm.model
-        self._areas = Areas(self._cells, self._model, keep_transformers=not self._rule.is_plain)
+        keep_transformers = options.limits == "load_flow" or not self._rule.uncoupled.is_plain
+        self._areas = Areas(self._cells, self._model, keep_transformers)
         self._condenser = Condenser(self._cells, self._model, options)
 
     def checked(self) -> Net:
@@ -77,6 +79,10 @@ class Reduction:
         plan = _Plan(self._areas)
         if (plan.level == WHOLE).all():
             return self._reported(self._build(plan, self._condenser.condense), plan)
+        if self._solved is not None:  # with profiles, the losses in the net's own state may be far from the usual ones
+            with_losses = deepcopy(plan)
+            with_losses.has_losses = True
+            plan = min(plan, with_losses, key=lambda own: self._trial(own).error)
         while (trial := self._trial(plan)).blamed.any():
             plan.level[trial.blamed] += 1
             for area in np.flatnonzero(trial.blamed).tolist():
@@ -124,6 +130,8 @@ class Reduction:
         for reason, whole in table[~table["reduced"]].groupby("reason", sort=False):
             remarks.append(f"Left whole, as {reason}: the LV grid of {name_rows(whole['name'].tolist())}.")
         remarks += [f"See the new net's table {REPORT}."] * bool(remarks)
+        if self.notes.sentences("unchecked"):
+            remarks.append("The full net has no load flow, so the two were compared with limits=None.")
         if count := self._cells.size("controller") - Cells(reduced).size("controller"):
             remarks.append(f"Controllers of elements that are gone were dropped: {count:,}.")
         if COLUMN in reduced.load and (reduced.load[COLUMN].str.len() > LONGEST_CELL).any():
@@ -133,7 +141,7 @@ class Reduction:
     def _trial(self, plan: "_Plan") -> "_Trial":
         """The net of this plan, and how its indices compare with the full net's."""
         options, steps, full = self._full_study
-        tolerance = TOLERANCE if steps == 1 else SHEDDING_TOLERANCE
+        tolerance = SHEDDING_TOLERANCE if self._sheds else TOLERANCE
         thin = steps == len(self._rule.steps)  # what cannot be checked keeps all its faults
         checked_with = " ".join(step_names(self._rule.steps[1:steps]))
 
@@ -142,6 +150,8 @@ class Reduction:
 
         built = self._build(plan, condense)
         reduced = np.isin(np.arange(self._areas.count), built.layout.area)
+        if reduced.any() and plan.has_losses and self._solved is not None:
+            add_losses(built, self._solved, self._cells, self._model)
         try:
             rule = read_rule(built.net, options)
             found = self._sums(Rule(rule.model, rule.steps[:steps]), options, built) if reduced.any() else full
@@ -149,7 +159,7 @@ class Reduction:
             found = np.full_like(full, np.inf)
         own_error = _relative(found - full, full).max(axis=0)[:-1]
         error = _relative((found - full).sum(axis=1), full.sum(axis=1)).max()
-        blamed = reduced & (own_error > tolerance) & (steps == 1)
+        blamed = reduced & (own_error > tolerance) & (not self._sheds)
         if error > tolerance:
             shares = _relative(found - full, full.sum(axis=1)[:, None]).max(axis=0)[:-1]
             shares = _passed_on(shares, self._areas.tied, np.where(reduced, plan.level, WHOLE))
@@ -206,8 +216,24 @@ class Reduction:
             options = Options.of({name: value for name, value in options.given.items() if name not in own})
         for count in range(len(steps), 1, -1):
             with suppress(ReliabilityDataError):
-                return options, count, self._sums(Rule(self._rule.model, steps[:count]), options)
+                rule = self._rule if count == len(steps) else Rule(self._rule.model, steps[:count])
+                return options, count, self._sums(rule, options)
         return options, 1, self._sums(Rule(self._rule.model, steps[:1]), options)
+
+    @cached_property
+    def _sheds(self) -> bool:
+        """Whether anything but switching changes the full net's indices."""
+        options, steps, full = self._full_study
+        if steps == 1 or self._rule.is_plain or (options.depth in (None, 1) and not self._rule.asked_alone.any()):
+            return False
+        by_switching = self._sums(Rule(self._rule.model, self._rule.steps[:1]), options)
+        return bool((_relative(by_switching - full, full) > TOLERANCE).any())
+
+    @cached_property
+    def _solved(self) -> Net | None:
+        """The full net with its load flow, if its losses can matter."""
+        binds = self._sheds and self._rule.couples
+        return with_load_flow(self._cells.given_net, self._options.demand_level) if binds else None
 
     def _sums(self, rule: Rule, options: Options, built: Reduced | None = None) -> np.ndarray:
         """[column of Totals, area], with the customers outside the areas last."""
@@ -238,6 +264,7 @@ class _Plan:
         self.reason = areas.obstacles.copy()
         self.level = np.where(self.reason == "", CONDENSED, WHOLE)
         self.error = np.full(areas.count, np.nan)
+        self.has_losses = False  # whether shunts stand for the losses of what is dropped
 
     def blame(self, area: int, trial: _Trial) -> None:
         self.error[area] = max(trial.own_error[area], trial.error)

@@ -121,6 +121,9 @@ def refitted(rates: np.ndarray, adds: Figures, means: np.ndarray) -> tuple[np.nd
     weight[means.size - means.shape[1] : means.size] = 1e2  # the cost follows from the lengths, and is hardly free
     allowed = np.count_nonzero(adds.means[:, means.ravel() <= 0], axis=1) == 0
     found = _fitted(np.hstack(adds) * allowed[:, None], target, weight)
+    if not np.allclose(found @ adds.means, means.ravel(), rtol=1e-4, atol=0):  # the old spread is far from the new
+        weight[: means.size], weight[means.size :] = 1.0, 1e-7 * weight[means.size :]
+        found = _fitted(np.hstack(adds) * allowed[:, None], target, weight)
     variances = rates @ adds.variances
     spreads = np.sqrt(found @ adds.variances[:, variances > 0] / variances[variances > 0])
     return found, float(np.abs(spreads - 1).max(initial=0))

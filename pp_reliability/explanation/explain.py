@@ -113,6 +113,7 @@ def explain(
         _search=_search(names, told.places) if fault.search_h else "",
         _remarks=(*story.remarks, *_remarks(rule, result, told)),
         _demand_factors=story.demand_factors,
+        _tripped_units=tuple(map(names.generator, story.tripped_units)),
     )
     basis_of(result).model.notes.warn(stacklevel=2)
     return explanation
@@ -148,7 +149,9 @@ def _search(names: tables.Names, places: np.ndarray) -> str:
 
 def _remarks(rule: Rule, result: Result, told: subject.Subject) -> Iterator[str]:
     model = basis_of(result).model
-    yield from (step.remark for step in rule.steps if step.remark)
+    yield from model.notes.sentences("unchecked")
+    if rule.typical_hours() is not None:
+        yield "What its faults add is weighed over the hours of the year."
     if model.weather and model.weather.repairs_wait:
         yield "The repair is told as in normal weather; what its faults add includes the waits in storms."
     if len(told.names) > 1:

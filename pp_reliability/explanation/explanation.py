@@ -59,11 +59,13 @@ class Explanation:
     _search: str = ""
     _remarks: tuple[str, ...] = ()
     _demand_factors: dict[str, pd.Series] = field(default_factory=dict)
+    _tripped_units: tuple[Device, ...] = ()
 
     def apply(self, net: Net, *, time_h: float | None = None) -> Net:
         """A copy of the net as the plan leaves it at ``time_h``, by default after the last step; ready for ``runpp``.
 
-        An assumed device that is open becomes a new switch. Shed loads and the failed element are out of service.
+        An assumed device that is open becomes a new switch. Shed loads and the failed element are out of service. With
+        load-flow limits, so is the generation that has lost supply or is curtailed; a curtailed ``gen`` gives 0 MW.
         A failed unit leaves its row's ``parallel``, and units that are switched unlike the others get a new row.
         """
         require_net(net)
@@ -76,6 +78,8 @@ class Explanation:
             return net
         actions = [row for table in (self.trips, self.steps) for row in table.itertuples(index=False, name=None)]
         last = {Device(*device): action for at_h, action, *device in actions if time_h is None or at_h <= time_h}
+        if not fault.temporary or (time_h is not None and time_h < self.steps["time_h"].max()):
+            last |= dict.fromkeys(self._tripped_units, "trip")
         named = [member[:2] for member in self._members()] + [(device.element, device.label) for device in last]
         for element, label in named:
             if label not in net[element].index:
@@ -85,7 +89,7 @@ class Explanation:
             for element, label, repair_h, unit in self._members()
             if not fault.temporary and element not in ("switch", "load") and (time_h is None or time_h < repair_h)
         ]
-        operate(net, {device: action in ("close", "reconnect", "stick") for device, action in last.items()}, down)
+        operate(net, last, down)
         return net
 
     def _members(self) -> list[tuple[str, Label, float, int]]:
@@ -131,6 +135,8 @@ class Explanation:
         lost = f"supply lost: {_name_loads(loads)}" if len(loads) else "nobody loses supply"
         if time_h == 0 and not self.fault.planned:
             events += [f"{Device(*row[2:])} {row[1]}s" for row in self.trips.itertuples(index=False)] + [lost]
+            if self._tripped_units:
+                events.append(f"generation that goes off: {name_rows(self._tripped_units)}")
             if len(spared := self.loads[healthy]):
                 events.append(f"{way_back(HEALTHY_PHASES)}: {_name_loads(spared)}")
         if self._search and time_h == self.fault.search_h:

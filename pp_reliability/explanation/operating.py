@@ -20,12 +20,16 @@ Positions = Mapping[Device, bool]  # whether each device is closed
 _SWITCH_KINDS = {table: kind for kind, table in SWITCHED_TABLES.items() if table != "bus"}
 
 
-def operate(net: Net, positions: Positions, down: Iterable[tuple[str, Label, int]]) -> None:
-    """Set the devices, and take what is ``down`` out of service: each a table, an index and a unit, as in `Device`."""
+def operate(net: Net, actions: Mapping[Device, str], down: Iterable[tuple[str, Label, int]]) -> None:
+    """Set each device as its last action leaves it, and take what is ``down`` out of service: each a table, an index
+    and a unit, as in `Device`."""
     of_units: dict[Row, dict[Device, bool]] = defaultdict(dict)
     units_down: dict[Row, set[int]] = defaultdict(set)
-    for device, closed in positions.items():
-        if device.unit:
+    for device, action in actions.items():
+        closed = action in ("close", "reconnect", "stick")
+        if action == "curtail" and device.element == "gen":  # it still holds its voltage
+            net.gen.loc[device.label, "p_mw"] = 0.0
+        elif device.unit:
             of_units[_branch_of(net, device)][device] = closed
         else:
             _set_device(net, device, closed)

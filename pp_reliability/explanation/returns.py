@@ -70,7 +70,7 @@ def node_returns_h(story: Story) -> np.ndarray:
     back_h = np.full(story.topology.size, story.repair_h)
     for time_h, state in plan.stages[:0:-1]:
         back_h[state.live] = time_h
-    return np.where(plan.before.live & ~plan.stages[0].state.live, back_h, np.nan)
+    return np.where(plan.before.live & ~plan.stages[0][1].live, back_h, np.nan)
 
 
 def _feeding_ties(story: Story, state: State) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Puts a plan in the net's own terms."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from pp_reliability._types import Label
 from pp_reliability.data.columns import LOAD_TABLES, PROTECTION_KINDS
 from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.network.model import Model
-from pp_reliability.outage.restoration.plan import Plan, State, positions
+from pp_reliability.outage.restoration.plan import Plan, State, Unit, positions
 from pp_reliability.outage.restoration.step import Action, Story
 
 INNER_DEVICE = "inner device"
@@ -89,6 +88,9 @@ class Names:
         bus = self._label("bus", self.cells.position(table, "bus")[row])
         return Device(table, self._label(table, row), bus, "load" if table in LOAD_TABLES else "generator")
 
+    def generator(self, unit: Unit) -> Device:
+        return self.row(*unit)
+
     def action(self, action: Action) -> tuple[float, str, Device]:
         time_h, verb, target, number = action
         if target == "part":
@@ -114,19 +116,19 @@ def step_actions(names: Names, story: Story) -> list[tuple[float, str, Device]]:
     for time_h, state in plan.stages:
         now = plan.normal if state is plan.before else positions(topology, state, closed)
         opening = closed & ~now
-        carried = earlier.used & (plan.beforehand or state is not plan.stages[0].state)
+        carried = earlier.used & (plan.beforehand or state is not plan.stages[0][1])
         cut, back = set(state.curtailed) - set(earlier.curtailed), set(earlier.curtailed) - set(state.curtailed)
         shed = np.where(state.live[topology.load_node], state.shed, earlier.shed)
-        for action, name, chosen in (
-            ("shed", names.load, np.flatnonzero(shed & ~earlier.shed)),
-            ("curtail", partial(names.row, "sgen"), sorted(cut)),
-            ("open", names.edge, np.flatnonzero(opening & ~carried)),
-            ("close", names.edge, np.flatnonzero(now & ~closed)),
-            ("open", names.edge, np.flatnonzero(opening & carried)),
-            ("reconnect", names.load, np.flatnonzero(earlier.shed & ~shed)),
-            ("reconnect", partial(names.row, "sgen"), sorted(back)),
+        for action, targets in (
+            ("shed", map(names.load, np.flatnonzero(shed & ~earlier.shed).tolist())),
+            ("curtail", map(names.generator, sorted(cut))),
+            ("open", map(names.edge, np.flatnonzero(opening & ~carried).tolist())),
+            ("close", map(names.edge, np.flatnonzero(now & ~closed).tolist())),
+            ("open", map(names.edge, np.flatnonzero(opening & carried).tolist())),
+            ("reconnect", map(names.load, np.flatnonzero(earlier.shed & ~shed).tolist())),
+            ("reconnect", map(names.generator, sorted(back))),
         ):
-            actions += [(time_h, action, name(int(number))) for number in chosen]
+            actions += [(time_h, action, target) for target in targets]
         closed, earlier = now, State(state.live, state.used, shed, state.curtailed)
     return list(dict.fromkeys(actions))  # the parts of one load can go together
 

@@ -14,7 +14,8 @@ from pp_reliability.results.totals import BY_REPAIR, BY_SWITCHING, OUTAGE, Count
 
 def classical_outages(model: Model, counting: Counting, singles: SingleFaults, planned: bool = False) -> np.ndarray:
     """Those of each element's own faults, or of its ``planned`` work."""
-    return _outages(model.modes, model.grid.place, singles.chances, singles.first_chance, counting.momentary_h, planned)
+    by_mode = singles._replace(row_of_mode=singles.rows(model.modes))
+    return _outages(model.modes, model.grid.place, by_mode, counting.momentary_h, planned)
 
 
 def single_outages(rule: Rule, counting: Counting) -> np.ndarray:
@@ -29,22 +30,23 @@ def classical_totals(model: Model, counting: Counting, singles: SingleFaults) ->
 
 @kernel
 def _outages(
-    modes: np.ndarray, places: np.ndarray, chances: np.ndarray, first: np.ndarray, momentary_h: float, planned: bool
+    modes: np.ndarray, places: np.ndarray, singles: SingleFaults, momentary_h: float, planned: bool
 ) -> np.ndarray:
+    chances, first, _, rows = singles
     count = 0
-    for mode in modes:
-        count += first[mode.place + 1] - first[mode.place]
+    for row in rows:
+        count += first[row + 1] - first[row]
     outages, count = np.zeros(count, OUTAGE), 0
     for m in range(len(modes)):
         mode, place = modes[m], places[modes[m].place]
         if place.group or place.planned != planned or mode.rate_per_year == 0.0:
             continue
-        for chance in chances[first[mode.place] : first[mode.place + 1]]:
+        for chance in chances[first[rows[m]] : first[rows[m] + 1]]:
             kind, mean_h, switched = kind_of_outage(place, mode.repair_h, HIT, chance.wait_h, momentary_h)
             if kind == UNTOUCHED:
                 continue
             outage, count = outages[count], count + 1
-            outage.mode, outage.lo, outage.hi = m, chance.lo, chance.hi
+            outage.mode, outage.lo, outage.hi, outage.more_demand = m, chance.lo, chance.hi, chance.more_demand
             outage.ended_by, outage.duration_h = (
                 (BY_SWITCHING, mean_h) if switched else (BY_REPAIR, mean_h + mode.delay_h)
             )

@@ -37,7 +37,7 @@ def common_mode_outages(rule: Rule, momentary_h: float, findings: Findings, over
             raise ReliabilityDataError(Problem(*rows, "common_mode", problem, remedy) for rows in model.rows_of(own))
         members = _Members(rule, own, momentary_h)
         rate = members.mode["rate_per_year"][0] * (members.all_up() if overlapping else 1.0) / len(own)
-        for probability, effects in members.branches(findings):
+        for probability, effects in members.year(findings):
             shared = np.repeat(members.outages(effects), len(own))
             shared["mode"] = np.resize(own, len(shared))
             for name in ("count", "hours", "momentary", "momentary_h", "priced"):
@@ -70,12 +70,22 @@ class _Members:
         down_h = np.bincount(own["component"], own["rate_per_year"] * (own["repair_h"] + own["delay_h"]))
         return 1 / np.prod(1 + np.append(down_h, self.mode["rate_per_year"][0] * last_h) / HOURS_PER_YEAR)
 
-    def branches(self, findings: Findings) -> Iterator[tuple[float, list[np.ndarray]]]:
-        """The effects of each set but the empty one, for each way in which devices and ties can fail."""
+    def year(self, findings: Findings) -> Iterator[tuple[float, list[np.ndarray]]]:
+        """The effects of each set but the empty one, for each period of the year and each way in which devices fail."""
         cases = []
         for down in self.is_down[1:]:
             first, *others = self.place[down]
-            cases.append(Case(first.item(), failing=frozenset(member_operation(int(o["member"])) for o in others)))
+            members = frozenset(member_operation(int(other["member"])) for other in others)
+            cases.append(Case(first.item(), repair_h=float(self.mode["repair_h"][down].max()), failing=members))
+        season = self.rule.seasons.of(self.mode)[0]
+        for condition, hours in self.rule.periods(cases[-1:])[0]:
+            share = 1.0 if hours is None else self.rule.seasons.chance(season, hours)
+            for probability, effects in self._branches(
+                [case._replace(condition=condition) for case in cases], findings
+            ):
+                yield share * probability, effects
+
+    def _branches(self, cases: list[Case], findings: Findings) -> Iterator[tuple[float, list[np.ndarray]]]:
         pending = [(1.0, frozenset[int](), frozenset[int]())]
         while pending:
             probability, failing, decided = pending.pop()

@@ -1,6 +1,7 @@
 """The history of faults, repairs and planned work in one block of simulated years."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln, softmax
@@ -9,6 +10,7 @@ from pp_reliability.data.laws import EXPONENTIAL, FIXED, quantile
 from pp_reliability.data.profiles import HOURS_PER_YEAR
 from pp_reliability.errors import Problem, ReliabilityDataError
 from pp_reliability.methods import sampling, storms
+from pp_reliability.methods.clusters import NO_LIMIT, chain_events
 from pp_reliability.methods.dispatch import Crews, count_waits, dispatch, schedule_work
 from pp_reliability.network.faults import joined
 from pp_reliability.outage.domains import Faults
@@ -81,12 +83,12 @@ class EventSource:
         span_h = -self.run_up_h, end_h + self.run_up_h
         events, bad = self._drawn_in(span_h, years, self._overlapping and not self._dispatched, False, generator)
         if self._dispatched:
-            events = self._with_conditions(self._searched(self.with_members(events, generator)[0]))
+            events = self.with_conditions(self._searched(self.with_members(events, generator)[0]))
             events, waits_h = self._solver.run(dispatch, self.faults, events, bad, self._crews, self._overlapping)
             waits = count_waits(events, waits_h, self._crews, float(end_h))
         if self._work_rates.any():
             events = self._with_work(events, *span_h, generator)
-        return self._with_conditions(events), waits
+        return self._without_idle_conditions(self.with_conditions(events)), waits
 
     def arrivals(self, start_h: float, stop_h: float, generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Events that are not yet ``thinned``, and all storms."""
@@ -138,11 +140,27 @@ class EventSource:
         how = self._switching_law, self._by_chance, may_skip and not every_storm, every_storm, generator
         return storms.sample_in_weather(self.drawn, self._exposure, self.climate, start_h, stop_h, *how)
 
-    def _with_conditions(self, events: np.ndarray) -> np.ndarray:
-        for step in self._solver.rule.steps:
-            if (conditions := step.conditions(events["start_h"])) is not None:
-                events["condition"] = conditions
+    def with_conditions(self, events: np.ndarray) -> np.ndarray:
+        """Each event gets that of its hour, unless switching alone decides what its fault does."""
+        rule = self._solver.rule
+        if not rule.is_plain and (conditions := rule.conditions(events["start_h"])) is not None:
+            events["condition"] = conditions * self._asked[events["fault"]]
         return events
+
+    def _without_idle_conditions(self, events: np.ndarray) -> np.ndarray:
+        """Take it from each event that meets no other, if its fault alone is the same in every hour."""
+        rule = self._solver.rule
+        if not rule.is_plain and events["condition"].any():
+            following, is_first = chain_events(self.faults, events, NO_LIMIT)
+            matters = rule.asked_alone[self.faults.fault["place"]][events["fault"]]
+            events["condition"][is_first & (following < 0) & ~matters] = 0
+        return events
+
+    @cached_property
+    def _asked(self) -> np.ndarray:
+        """By fault."""
+        rule = self._solver.rule
+        return rule.asks_of(rule.steps[1:])[self.faults.fault["place"]]
 
     def _faults_in(
         self, years: int, start_h: float, stop_h: float, thin: bool, generator: np.random.Generator
@@ -175,7 +193,7 @@ class EventSource:
         work = np.zeros(len(chosen), EVENT)  # its pace is 0, as all switching is done beforehand
         work["fault"], work["start_h"], work["repair_h"] = chosen, times_h, self.faults.fault["repair_h"][chosen]
         work["seed"] = generator.integers(1 << 53, size=len(work))
-        events = joined([events, self._with_conditions(work)])
+        events = joined([events, self.with_conditions(work)])
         events = events.take(np.argsort(events["start_h"], kind="stable"))
         if self._overlapping:
             events["start_h"] = self._solver.run(schedule_work, self.faults, events)

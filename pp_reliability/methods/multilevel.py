@@ -139,7 +139,10 @@ class _Remainder:
         overlaps = Overlaps(rule, counting, self.faults)
         self.solver, self.model = overlaps.solver, rule.model if weights is None else rule.model.weighted(weights)
         self.source = EventSource(self.solver, self.faults, counting.switching_law, SamplingOptions())
-        self.proposal, self.tariff = Proposal(overlaps, depth, system), make_tariff(self.model)
+        self.proposal, self.tariff = (
+            Proposal(Overlaps(rule.uncoupled, counting, self.faults), depth, system),
+            make_tariff(self.model),
+        )
         self.per_year = max(_DRAWS_PER_YEAR, int(self.source.rate_per_year / 8))
         self.margin_years = math.ceil(4 * self.source.run_up_h / HOURS_PER_YEAR) or 1
 
@@ -151,7 +154,7 @@ class _Remainder:
     def tally(self, block: Block) -> tuple[np.ndarray, Totals, Findings]:
         """The sums [column, year], and the totals of all years."""
         events, year, weight = self._clusters(block, np.random.default_rng([self.seed, block.number]))
-        happening = self.source.thinned(events)
+        happening = self.source.thinned(self.source.with_conditions(events))
         full, shallow = (
             self.solver.run(play_events, self.faults, own, depth).interruptions()
             for own, depth in ((happening, NO_LIMIT), (happening if self.depth > 1 else events, self.depth))

@@ -55,7 +55,7 @@ class Overlaps:
         bound = np.minimum(np.rint(comb(self._partners, order - 1)), 1e100)
         if order != 2 or self.rule.couples:
             return bound
-        counted = count_pairs(self.rule.grid, self.faults, self.rule.single_faults()[0], float(enough))
+        counted = count_pairs(self.rule.grid, self.faults, self.rule.plain_faults, float(enough))
         return np.where(counted < 0, bound, counted)
 
     def batches(self, order: int, counts: np.ndarray) -> Iterator[Batch]:
@@ -68,7 +68,7 @@ class Overlaps:
                 yield Batch(order, first, stop, int(before[stop] - before[first]))
 
     def listed(self, batch: Batch) -> np.ndarray:
-        singles = self.rule.single_faults()[0]
+        singles = self.rule.plain_faults
         return list_combinations(self.rule.grid, self.faults, singles, batch.first, batch.stop, batch.order, batch.size)
 
     def all_within(self, order: int, work: float) -> np.ndarray | None:
@@ -85,9 +85,12 @@ class Overlaps:
         rows = rows[(np.diff(rows, axis=1) > 0).all(axis=1)]
         return rows, 1 / (draws * math.factorial(order) * lottery.chance_of(rows))
 
-    def terms(self, combinations: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def terms(
+        self, combinations: np.ndarray, weights: np.ndarray | None = None, conditions: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """See ``overlap_terms``."""
         model, weights = self.rule.model, np.ones(len(combinations)) if weights is None else weights
+        conditions = np.zeros(len(combinations), np.int64) if conditions is None else conditions
         customers_before = np.append(0.0, np.cumsum(model.parts["customers"]))
         how = (
             self._paces,
@@ -95,7 +98,7 @@ class Overlaps:
             customers_before,
             Combination.of(combinations.shape[1], self.faults),
         )
-        return self.solver.run(overlap_terms, self.faults, combinations, weights, *how)
+        return self.solver.run(overlap_terms, self.faults, combinations, weights, conditions, *how)
 
     @cached_property
     def _paces(self) -> np.ndarray:

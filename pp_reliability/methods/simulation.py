@@ -96,7 +96,6 @@ class Simulation:
                 f"{least:,} years of this grid are {least * self.source.rate_per_year:.2g} faults, and the limit is "
                 f"{MOST_EVENTS:.0e}. Simulate fewer years, or pass method='multilevel' for rare overlaps."
             )
-        self.rule.admit(least)
         (planned, asked), done, total, converged = tee(self._blocks(least, most)), [], None, None
         sums = np.empty((5, least))  # one large array gets its memory far sooner than many small ones
         outputs = self.workers.map(_tally_block, self, asked)

@@ -55,6 +55,7 @@ def overlap_terms(
     faults: Faults,
     combinations: np.ndarray,
     weights: np.ndarray,
+    conditions: np.ndarray,
     paces: np.ndarray,
     climate: Climate,
     customers_before: np.ndarray,
@@ -77,7 +78,7 @@ def overlap_terms(
         work, scale = _role_of_members(grid, combo.members)
         if scale == 0.0:
             continue
-        _start_branches(grid, memo, combo, pending, branches)
+        _start_branches(grid, memo, combo, conditions[row], pending, branches)
         most = len(branches) + _MOST_BRANCHES * order
         while len(pending):
             minus_probability, at = heapq.heappop(pending)
@@ -115,7 +116,7 @@ def _role_of_members(grid: Grid, members: np.ndarray) -> tuple[int, float]:
 
 @step
 def _start_branches(
-    grid: Grid, memo: Memo, combo: Combination, pending: list[tuple[float, int]], branches: list[int]
+    grid: Grid, memo: Memo, combo: Combination, condition: int, pending: list[tuple[float, int]], branches: list[int]
 ) -> None:
     """One branch for each choice of faulted phases. A branch is a run of variants in ``branches``."""
     order, choices = len(combo.members), 7 if grid.three_phase else 1
@@ -125,7 +126,7 @@ def _start_branches(
         for member in range(order):
             fault, phases = combo.members[member], 7 - rest % choices
             probability *= grid.phase_odds[grid.place[fault.place].phases, phases]
-            combo.variants[member] = first_variant(memo, fault, phases, 0)
+            combo.variants[member] = first_variant(memo, fault, phases, condition)
             for later in range(1, MOST_MEMBERS if fault.others else 0):
                 if fault.others >> (later - 1) & 1:
                     operation = member_operation(grid.place[fault.place].member + later)
@@ -313,7 +314,7 @@ def _new_outage(
     overlap mainly lengthens interruptions there is no such mean, and the length of the overlap itself stands in.
     """
     outage.mode, outage.lo, outage.hi, outage.ended_by = mode, lo, hi, ended_by
-    outage.count = outage.hours = outage.momentary = outage.momentary_h = 0.0
+    outage.count = outage.hours = outage.momentary = outage.momentary_h = outage.more_demand = 0.0
     mean_h = hours / count if count != 0.0 else 0.0
     outage.duration_h = mean_h if 0.0 < mean_h <= usual_h else usual_h
     outage.priced = hours / outage.duration_h if outage.duration_h > 0.0 else 0.0

@@ -8,7 +8,7 @@ from pp_reliability.data.assumptions import Kind
 from pp_reliability.data.cells import ALL_PHASES
 from pp_reliability.network.grid import PLACE, Grid, Place
 from pp_reliability.outage.trip import Consulted
-from pp_reliability.outage.variants import FAILS, NO_OPERATION, VARIANT, extend_variant, start_variant
+from pp_reliability.outage.variants import FAILS, NO_OPERATION, UNDECIDED, VARIANT
 
 PlaceKey = tuple[int | float, ...]  # the fields of a Place
 
@@ -58,10 +58,13 @@ def case_of(grid: Grid, variants: np.ndarray, variant: int) -> Case:
 
 def as_variants(grid: Grid, question: Question) -> tuple[Grid, np.ndarray, np.ndarray]:
     """The arguments of ``plain.outcome``: the grid with just these places, the variants, and those of the faults."""
-    variants, faults, at = np.zeros(sum(1 + len(case.failing) for case in question), VARIANT), [], -1
-    for place, case in enumerate(question):
-        start_variant(variants, at := at + 1, place, case.phases, case.repair_h, case.condition)
-        for operation in sorted(case.failing):
-            extend_variant(variants, at := at + 1, at - 1, operation, FAILS)
-        faults.append(at)
-    return grid._replace(place=np.array([case.place for case in question], PLACE)), variants, np.array(faults)
+    cells: list[tuple[float, ...]] = []
+    faults = []
+    for place, (_, phases, repair_h, failing, condition) in enumerate(question):
+        common = place, phases, repair_h, condition
+        cells.append((*common, len(cells), NO_OPERATION, UNDECIDED, len(cells)))
+        for operation in sorted(failing):
+            cells.append((*common, len(cells) - 1, operation, FAILS, len(cells)))
+        faults.append(len(cells) - 1)
+    places = np.array([case.place for case in question], PLACE)
+    return grid._replace(place=places), np.array(cells, VARIANT), np.array(faults, np.int64)

@@ -91,14 +91,22 @@ class Zones(NamedTuple):
     domain: np.ndarray
 
 
-def find_zones(grid: Grid, coupled: bool, switching_only: bool = False) -> Zones:
-    """All faults of a connected grid are ``coupled`` where they share its capacity."""
-    porous, place = _porous_edges(grid) | coupled, grid.place
-    node_domain, domain = _domains(grid, porous)
-    at = _nodes(grid, place)
-    carrying = porous & grid.edge["closed"]
-    zone_of = components(len(node_domain), grid.edge["a"][carrying], grid.edge["b"][carrying])
+def reach(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By place: the nodes lo..hi that its fault can interrupt. By node: its protection zone."""
+    carrying, at = _porous_edges(grid) & grid.edge["closed"], _nodes(grid, grid.place)
+    zone_of = components(len(grid.node) - 1, grid.edge["a"][carrying], grid.edge["b"][carrying])
     lo, hi = _extents(grid, zone_of)
+    return lo[at], np.where(at, hi[at], 0), zone_of
+
+
+def find_zones(grid: Grid, asked: np.ndarray, coupled: np.ndarray) -> Zones:
+    """By place: whether a step beyond switching is ``asked`` about its fault, and whether that is ``coupled`` to all
+    others of its grid by the capacity that they share."""
+    place, at, (lo, hi, zone_of) = grid.place, _nodes(grid, grid.place), reach(grid)
+    node_domain, domain = _domains(grid, _porous_edges(grid) | _edges_above(grid, at[coupled]))
+    switching_only = ~np.isin(node_domain[at], node_domain[at[asked]])
+    shares_capacity = np.isin(node_domain[at], node_domain[at[coupled]]) & (at > 0)
+    lo, hi = np.where(shares_capacity, 1, lo), np.where(shares_capacity, len(node_domain), hi)
     known = (place["group"] == 0) & grid.node["supplied"][at] & switching_only
     first, stop = _extents(grid, node_domain)
     parts = np.array([grid.first_part[:, first[at]], grid.first_part[:, np.where(at, stop[at], 0)]])
@@ -107,16 +115,22 @@ def find_zones(grid: Grid, coupled: bool, switching_only: bool = False) -> Zones
     simple = (place["edge"] == NO_EDGE) & ((place["b"] == 0) | (place["b"] == at))
     simple &= (place["search_h"] == 0) & ~place["planned"] & (not grid.three_phase)
     in_tree = known & simple & ~np.isin(node_domain[at], no_tree)
-    extents = lo[at], np.where(at, hi[at], 0)
-    return Zones(
-        *extents, node_domain[at], zone_of[at] * known, in_tree, find_borders(grid.edge, zone_of), parts, domain
-    )
+    return Zones(lo, hi, node_domain[at], zone_of[at] * known, in_tree, find_borders(grid.edge, zone_of), parts, domain)
+
+
+def _edges_above(grid: Grid, nodes: np.ndarray) -> np.ndarray:
+    """Which edges of the tree lie on the ways from these nodes to the sources."""
+    node, edges = grid.node[:-1], np.zeros(len(grid.edge) + 1, bool)
+    before = np.append(0, np.cumsum(np.bincount(nodes, minlength=len(node))))
+    edges[node["edge"][before[node["end"]] > before[:-1]]] = True
+    return edges[:-1]
 
 
 def sort_into_domains(
-    grid: Grid, model: Model, zones: Zones, more_h: list[float], momentary_h: float, simulated: bool
+    grid: Grid, model: Model, zones: Zones, more_h: list[float], timed: np.ndarray, momentary_h: float, simulated: bool
 ) -> Faults:
-    """``more_h`` are the times at which loads can come back other than by switching."""
+    """``more_h`` are the times at which loads can come back other than by switching. What the faults at the
+    ``timed`` places do depends on their very repair time."""
     modes = model.modes
     at, place, fault = modes["place"], grid.place.take(modes["place"]), np.zeros(len(modes), FAULT)
     for name in ("place", "repair_h", "law", "component", "weather_bound"):
@@ -134,6 +148,8 @@ def sort_into_domains(
     kinds = [place["planned"], place["temporary"], place["search_h"] > 0]
     fault["isolation_h"] = np.select(kinds, [np.inf, 0.0, modes["repair_h"]], times_h[level])
     fault["switching_h"] = np.select(kinds, [0.0, longest_h, modes["repair_h"]], times_h[np.maximum(level - 1, 0)])
+    exact = timed[at] & ~place["planned"] & ~place["temporary"]
+    fault["isolation_h"][exact] = modes["repair_h"][exact]
     fault["level"] = np.unique(fault["isolation_h"], return_inverse=True)[1]
     fault["node"] = place["a"] * zones.in_tree[at]
     fault["dark_lo"] = _tops_left_dark(grid.node, grid.edge, fault["node"].copy(), fault["isolation_h"].copy())

@@ -49,14 +49,24 @@ def by_part(effects: np.ndarray, parts: int) -> tuple[np.ndarray, np.ndarray]:
     return fate, wait_h
 
 
-def as_effects(fate: np.ndarray, wait_h: np.ndarray) -> np.ndarray:
+def spared_parts(effects: np.ndarray, parts: int) -> np.ndarray:
+    """By part: whether it keeps its phases."""
+    spared = np.zeros(parts, bool)
+    for lo, hi in effects[effects["spared"] | (effects["fate"] == SPARED)][["lo", "hi"]].tolist():
+        spared[lo:hi] = True
+    return spared
+
+
+def as_effects(fate: np.ndarray, wait_h: np.ndarray, spared: np.ndarray | None = None) -> np.ndarray:
     """The reverse of ``by_part``."""
     wait_h = np.where(fate == UNHURT, 0.0, wait_h)
-    bounds = np.flatnonzero(np.concatenate([[True], (fate[1:] != fate[:-1]) | (wait_h[1:] != wait_h[:-1]), [True]]))
+    spared = fate == SPARED if spared is None else spared
+    changes = (fate[1:] != fate[:-1]) | (wait_h[1:] != wait_h[:-1]) | (spared[1:] != spared[:-1])
+    bounds = np.flatnonzero(np.concatenate([[True], changes, [True]]))
     hurt = fate[bounds[:-1]] != UNHURT
     found, lo = np.zeros(np.count_nonzero(hurt), EFFECT), bounds[:-1][hurt]
     found["lo"], found["hi"], found["fate"], found["wait_h"] = lo, bounds[1:][hurt], fate[lo], wait_h[lo]
-    found["spared"] = found["fate"] == SPARED
+    found["spared"] = spared[lo]
     return found
 
 

@@ -6,7 +6,7 @@ from pp_reliability._jit import borrowed, empty_list, leaf, sized_kernel, step
 from pp_reliability.network.grid import EVERY_PHASE, Grid
 from pp_reliability.outage.effects import DARK, EFFECT, HIT, SPARED
 from pp_reliability.outage.restoration.switching import consult_ties, isolate, restore, settle
-from pp_reliability.outage.skeleton import Segment, skeleton
+from pp_reliability.outage.skeleton import Segment, node_ranges, skeleton
 from pp_reliability.outage.trip import Consulted, keep_healthy_phases, open_once, trip
 
 
@@ -51,18 +51,13 @@ def play(grid: Grid, segments: np.ndarray, links: np.ndarray, variants: np.ndarr
 def effects(grid: Grid, segments: np.ndarray, phases: int) -> np.ndarray:
     """The fate of the interrupted segments, as ranges of parts."""
     found, count = np.empty(2 * len(segments) * len(grid.first_part), EFFECT), 0
+    ranges = node_ranges(grid, segments)
     for group in range(len(grid.first_part)):
-        for i in range(1, len(segments)):
-            # Up to the next segment, the nodes belong to this one and then to those above it.
-            start, stop = segments[i].node, segments[i + 1].node if i + 1 < len(segments) else grid.node[0].end
-            owner = i
-            while owner != 0 and start < stop:
-                segment = segments[owner]
-                end = max(start, min(grid.node[segment.node].end, stop))
-                lo, hi = grid.first_part[group, start], grid.first_part[group, end]
-                if (segment.interrupted or segment.blink_h >= 0.0) and lo < hi:
-                    count = _append(grid, found, count, lo, hi, segment, group, phases)
-                start, owner = end, segment.above
+        for start, stop, owner in ranges:
+            segment = segments[owner]
+            lo, hi = grid.first_part[group, start], grid.first_part[group, stop]
+            if (segment.interrupted or segment.blink_h >= 0.0) and lo < hi:
+                count = _append(grid, found, count, lo, hi, segment, group, phases)
     return found[:count]
 
 

@@ -25,7 +25,8 @@ from pp_reliability.outage.variants import (
 )
 
 # With this probability, a fault interrupts the parts lo..hi until wait_h or the repair, whichever comes first.
-CHANCE = record(lo=int, hi=int, wait_h=float, probability=float)
+# Their demand is then higher than on average by the share ``more_demand``.
+CHANCE = record(lo=int, hi=int, wait_h=float, probability=float, more_demand=float)
 
 _ALL_AREAS = -1
 
@@ -33,11 +34,15 @@ _LARGE_GRID, _LEAST_IF_LARGE = 5_000, 1e-8
 
 
 class SingleFaults(NamedTuple):
-    """Holds for any rates and repair times."""
+    """The first rows are those of the places, by switching alone. They hold for any rates and repair times."""
 
     chances: np.ndarray
-    first_chance: np.ndarray  # by place, with one more at the end
-    neglected: np.ndarray  # by place: the probability of the branches that were not followed
+    first_chance: np.ndarray  # by row, with one more at the end
+    neglected: np.ndarray  # by row: the probability of the branches that were not followed
+    row_of_mode: np.ndarray = np.zeros(0, np.int64)  # empty where each mode has the row of its place
+
+    def rows(self, modes: np.ndarray) -> np.ndarray:
+        return self.row_of_mode if len(self.row_of_mode) else modes["place"].copy()
 
 
 def single_faults(grid: Grid) -> SingleFaults:
@@ -107,7 +112,7 @@ def explore(
                 if effect.fate == HIT and focus in (_ALL_AREAS, effect.area) and left_in_area[effect.area] > 0.0:
                     new = chances[count]
                     new.lo, new.hi, new.wait_h = effect.lo, effect.hi, effect.wait_h
-                    new.probability = left_in_area[effect.area]
+                    new.probability, new.more_demand = left_in_area[effect.area], 0.0
                     count += 1
         first_chance[place + 1] = count
     return chances[:count], first_chance, neglected

@@ -73,6 +73,48 @@ def skeleton(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> tuple[np.n
 
 
 @step
+def detailed_skeleton(
+    grid: Grid, variants: np.ndarray, faults: np.ndarray, tops: list[int], most_nodes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Like ``skeleton``, with a segment for each node under ``tops``. If those are more than ``most_nodes``, only the
+    paths between the faults, the chords and the tops get one for each node."""
+    node, keys, size = grid.node, [0], 0
+    for top in tops:
+        size += node[top].end - top
+    if size <= most_nodes:
+        for top in tops:
+            for v in range(max(top, 1), node[top].end):
+                keys.append(v)
+        return build_skeleton(grid, keys, tops)
+    previous = 0
+    for bottom in _key_nodes(grid, variants, faults, tops):
+        v = bottom
+        while v > previous and _within(node, tops, v):  # an ancestor up to the previous key is in already
+            keys.append(v)
+            v = node[v].parent
+        previous = bottom
+    return build_skeleton(grid, sorted_unique(keys), tops)
+
+
+@step
+def node_ranges(grid: Grid, segments: np.ndarray) -> list[tuple[int, int, int]]:
+    """The nodes that the segments from 1 on stand for, as (start, stop, segment), in the order of the nodes."""
+    ranges = empty_list((0, 0, 0))
+    for i in range(1, len(segments)):
+        # Up to the next segment, the nodes belong to this one and then to those above it.
+        start = segments[i].node
+        stop = segments[i + 1].node if i + 1 < len(segments) else grid.node[0].end
+        owner = i
+        while owner != 0 and start < stop:
+            end = min(grid.node[segments[owner].node].end, stop)
+            if start < end:
+                ranges.append((start, end, owner))
+                start = end
+            owner = segments[owner].above
+    return ranges
+
+
+@step
 def scope(grid: Grid, variants: np.ndarray, faults: np.ndarray) -> list[int]:
     """The tops of the disjoint subtrees in which ``faults`` can cut supply. The rest keeps its normal path.
 

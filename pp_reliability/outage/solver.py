@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -71,6 +72,11 @@ class Solver:
             while (query := earlier[query]) != NO_QUERY:
                 question.append(case(variant[query]))
             questions.append(tuple(question[::-1]))
+        changed = self.rule.has_say(questions, memo.variants["place"][queries["variant"][new]])
+        queries["revised"][new[~changed]] = True
+        new, questions = new[changed], list(compress(questions, changed))
+        if not len(new):
+            return False
         outcomes = self.rule.outcomes(questions, self.findings, self.simulated)
         memo = self._own.memo = memo._replace(  # a new memo would have to ask for these answers again
             effects=with_room(memo.effects, memo.used[EFFECTS] + sum(len(own.effects) for own in outcomes)),

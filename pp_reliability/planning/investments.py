@@ -129,7 +129,7 @@ def _plan(net: Net, listed: list[Measure], aim: _Aim, options: dict[str, Any], n
     table = _describe(built.net, listed, chosen, built.row)
     before, after = evaluated(net, options), evaluated(built.net, options)
     prefixes = [planning.mask(found.plan[:rows]) for rows in range(1, len(found.plan))]
-    remarks = count_customers(basis_of(after).model).remarks()
+    remarks = basis_of(after).model.notes.sentences("unchecked") + count_customers(basis_of(after).model).remarks()
     remarks += [f"Note that {note.text}." for note in notes if note.kind == "check"]
     if hasattr(after, "seed"):
         fresh = Trials(net, listed, candidates, before, options)

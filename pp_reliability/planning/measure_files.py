@@ -85,7 +85,7 @@ def write_template(net: Net, path: FilePath, *, decimal: str = ".") -> None:
         {"kind": "generator", "cost": 150_000, "max_p_mw": 0.5, "use": "no"},
         {"kind": "storage", "cost": 400_000, "max_p_mw": 0.5, "max_e_mwh": 1.0, "use": "no"},
     ]
-    model = read_rule(net, Options()).model
+    model = read_rule(net, Options(limits=None)).model
     for row in (row for row in rows if row["kind"] in OPERATED):
         row["switching_time_h"] = usual_switching_h(model, remote=OPERATED[str(row["kind"])])
     shown = (*cable, "repair_time_h", "std_type", "switching_time_h", "remote_controlled", "max_p_mw", "max_e_mwh")

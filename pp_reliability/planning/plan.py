@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pp_reliability._types import Net
-from pp_reliability.results.result import Result
+from pp_reliability.results.result import Result, basis_of
 
 _ROWS_SHOWN = 50
 
@@ -67,6 +67,7 @@ class Plan:
         elif self.target is not None or self.interrupted:
             met = ", which meets the target" * (self.target is not None and today <= self.target)
             title = f"An empty plan: {self.objective} stays at {_figure(today)}{met}"
+        title = ".\n".join([title, *basis_of(self.after).model.notes.sentences("unchecked")])
         columns = ["name", "where", "cost", "gain", self.objective, *["npv"] * (self.npv is not None)]
         more = [f"{count - _ROWS_SHOWN} more rows are in .measures."] * (count > _ROWS_SHOWN)
         return title, self.measures[columns].head(_ROWS_SHOWN), [*more, self.quality, *self.remarks]

@@ -77,8 +77,8 @@ def _bring_up_to_date(kept: _Kept | None, net: Net, options: Mapping[str, Any], 
     else:
         cells = SplitCells(net)
         rule = read_rule(net, settings, cells=cells)
-        if kept and kept.rule.is_plain and rule.is_plain and same_arrays(kept.rule.grid, rule.grid):
-            rule = kept.rule.for_model(rule.model)
+        if kept and same_arrays(kept.rule.model.grid, rule.model.grid):
+            rule.keep_plain_faults(kept.rule)
     if settings.strict:
         rule.model.notes.refuse()
     if settings.method != "simulation":

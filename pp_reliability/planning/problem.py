@@ -11,9 +11,9 @@ from pp_reliability._interrupt import safe_interrupt
 from pp_reliability._types import Net
 from pp_reliability.data.assumptions import Assumptions
 from pp_reliability.methods.workers import Workers
-from pp_reliability.options import Options
+from pp_reliability.options import LIMIT_OPTIONS, Options
 from pp_reliability.planning.candidates import find_candidates, nodes_of, sites_of
-from pp_reliability.planning.ledger import Ledger, Question, Score
+from pp_reliability.planning.ledger import Ledger, Question, Score, bits
 from pp_reliability.planning.measures import NEW_SWITCHES, UNITS, Measure
 from pp_reliability.planning.search import Effort, Layout, Search
 from pp_reliability.planning.trials import QuickTrials, Trials, evaluated, quickest_trials
@@ -77,17 +77,23 @@ class Planning:
         self.candidates = find_candidates(net, basis_of(today).model, measures, self.notes)
         self.site = sites_of(measures, self.candidates)
         self.exact = Trials(net, measures, self.candidates, today, {**options, "progress": False})
-        self.trials = quickest_trials(self.exact)
+        # Limits only make a plan worse. So one that is made without them stands, if they change nothing of it.
+        unlimited = {name: value for name, value in self.exact.options.items() if name not in LIMIT_OPTIONS}
+        unlimited["limits"] = None
+        checked = any(step.couples for step in basis_of(today).rule.steps)
+        blind = Trials(net, measures, self.candidates, evaluated(net, unlimited), unlimited) if checked else self.exact
+        self.trials = quickest_trials(blind)
 
     def mask(self, plan: Sequence[int]) -> np.ndarray:
         built = np.zeros(len(self.candidates), bool)
         built[list(plan)] = True
         return built
 
-    def solve(self, objective: str, question: Question, effort: Effort) -> Found:
-        """Ctrl-C gives the best plan so far. Should ``evaluate`` not confirm a plan, it judges every trial itself."""
-        layout = self._layout(objective)
-        if self.trials is self.exact:
+    def solve(self, objective: str, question: Question, effort: Effort, start: Sequence[int] = ()) -> Found:
+        """Ctrl-C gives the best plan so far. Should ``evaluate`` not confirm a plan and the steps to it, it judges
+        every trial itself, from that plan on."""
+        layout, given_effort = self._layout(objective), effort
+        if not isinstance(self.trials, QuickTrials):
             effort = effort._replace(plans=effort.plans // 4)
         with self._settings.part(Workers).bar(effort.search, "evaluations") as bar:
 
@@ -99,15 +105,17 @@ class Planning:
             search = Search(ledger, layout, effort)
             try:
                 with safe_interrupt():
+                    ledger.score(bits(start))
                     search.run()
                     plan = search.ordered(ledger.best)
             except KeyboardInterrupt:
                 return Found([one for one in ledger.history if ledger.best >> one & 1], ledger, "", False, True)
         if self.trials is not self.exact:
-            confirmed = figure(self.exact.result(self.mask(plan)), objective)
-            if abs(confirmed - ledger.score(ledger.best).value) > 100 * ledger.noise:
-                self.trials = self.exact
-                return self.solve(objective, question, effort)
+            for rows in range(len(plan) + 1) if basis_of(self.exact.today).rule.couples else [len(plan)]:
+                confirmed = figure(self.exact.result(self.mask(plan[:rows])), objective)
+                if abs(confirmed - ledger.score(bits(plan[:rows])).value) > 100 * ledger.noise:
+                    self.trials = self.exact
+                    return self.solve(objective, question, given_effort, plan)
         return Found(plan, ledger, search.proof, layout.harmless, False)
 
     def _layout(self, objective: str) -> Layout:

@@ -26,7 +26,7 @@ from pp_reliability.network.search import add_search
 from pp_reliability.network.tree import span_tree
 from pp_reliability.network.wiring import chain_ends
 from pp_reliability.options import Options
-from pp_reliability.outage.domains import find_zones
+from pp_reliability.outage.domains import reach
 from pp_reliability.planning.building import build
 from pp_reliability.planning.measures import CHANGES, KINDS, NEW_SWITCHES, Measure
 from pp_reliability.study import read_rule
@@ -56,7 +56,7 @@ class Variants:
         frame, row = build(net, measures, candidates[new])
         self.cells, self.site, self.renews = SplitCells(frame), site, kind == "renew"
         rule = read_rule(frame, options, cells=self.cells)
-        self.model, self.couples = rule.model, rule.couples
+        self.model = rule.model
         changed = {
             number: read_rule(build(frame, measures, candidates[candidates["measure"] == number]).net, options).model
             for number in np.unique(candidates["measure"][np.isin(kind, CHANGES)]).tolist()
@@ -213,8 +213,8 @@ class Variants:
             edge["protective"] &= edge["indicator"] & other["indicator"]
         if none.devices["fuse_saving"].any() or every.devices["fuse_saving"].any():
             edge["protective"] &= np.append(none.devices["kind"] != FUSE, True)[edge["device"]]
-        zones = find_zones(none.grid, self.couples)
-        self.lo, self.hi = zones.lo[self._mode_place], zones.hi[self._mode_place]
+        lo, hi, _ = reach(none.grid)
+        self.lo, self.hi = lo[self._mode_place], hi[self._mode_place]
         # An area without supply, such as a spare line, can join any two zones.
         self.everywhere = (self.nodes != EMPTY).all(axis=0) & ~none.grid.node["supplied"][self.nodes].all(axis=0)
 

@@ -69,9 +69,11 @@ def write_report(
 
     script = "\n".join(map(_asset, _SCRIPTS))
     name = net.get("name") if title is None else title
+    summary, _, caution = summary_of(result).title.partition("\n")
     page = Template(_asset("page.html")).substitute(
         title=escape(name if isinstance(name, str) and name.strip() else f"A grid of {len(net.bus):,} buses"),
-        summary=escape(summary_of(result).title),
+        summary=escape(summary),
+        caution=f'<p class="caution">{escape(caution)}</p>' if caution else "",
         links_above="".join(section.link for section in above),
         links_below="".join(section.link for section in below),
         above="\n".join(section.html for section in above),

@@ -314,7 +314,8 @@ def summary_of(result: Result) -> summary.Summary:
         remarks.append("Costs follow Canadian surveys published in 1998.")
     if count := sum(note.kind != "note" for note in model.notes):
         remarks.append(f"{count} {'assumption' if count == 1 else 'assumptions'} made: see .assumptions.")
-    return summary.Summary(f"Reliability of {headcount.title()}: {how}", rows, remarks)
+    title = ".\n".join([f"Reliability of {headcount.title()}: {how}", *model.notes.sentences("unchecked")])
+    return summary.Summary(title, rows, remarks)
 
 
 def _conditions(result: Result) -> list[str]:

@@ -8,9 +8,9 @@ import numpy as np
 from pp_reliability._jit import kernel, leaf, record
 from pp_reliability.data.damage import mean_cost_per_kw
 from pp_reliability.data.laws import EXPONENTIAL, make_laws
-from pp_reliability.data.profiles import DAYS_PER_MONTH, hourly_means
-from pp_reliability.data.weather import ADVERSE, CAUSES, PLANNED
+from pp_reliability.data.weather import CAUSES
 from pp_reliability.network.model import Model
+from pp_reliability.outage.seasons import Seasons
 from pp_reliability.results.timed_costs import timed_demand
 
 # The columns of Totals. For a component, the first three are weighted by customers.
@@ -34,6 +34,7 @@ class Outage:
     momentary_h: float
     priced: float
     duration_h: float
+    more_demand: float  # the share by which the demand that it meets exceeds the mean
 
 
 OUTAGE = record(Outage)
@@ -77,18 +78,13 @@ def _by_season(model: Model, outages: np.ndarray) -> Iterator[tuple[np.ndarray, 
     if model.weather is None or not model.weather.is_seasonal or not (model.profiles or model.damage.is_timed):
         yield outages, model.parts, timed.mean_mw() if model.damage.is_timed else model.parts["demand_mw"].copy()
         return
-    month = np.repeat(np.arange(12), 24 * np.array(DAYS_PER_MONTH))
-    hourly = [
-        hourly_means(factors) if factors.sum() > 0 else np.ones(len(month)) for factors in model.profiles.values()
-    ]
-    relative = np.array([own / own.mean() for own in (*hourly, np.ones(len(month)))])
-    modes = model.modes.take(outages["mode"])
-    for bound, cause in np.unique(modes[["weather_bound", "cause"]]).tolist():
-        shares = DAYS_PER_MONTH if cause == PLANNED else model.weather.by_month(bound, cause == ADVERSE)
-        parts, chance = model.parts.copy(), (np.array(shares) / DAYS_PER_MONTH)[month]
-        parts["demand_mw"] *= np.average(relative, axis=1, weights=chance)[parts["profile"]]
+    seasons = Seasons(model)
+    season = seasons.of(model.modes.take(outages["mode"]))
+    for own in np.unique(season).tolist():
+        parts, chance = model.parts.copy(), seasons.by_hour(own)
+        parts["demand_mw"] = seasons.demand_mw(chance)
         priced_mw = timed.mean_mw(chance) if model.damage.is_timed else parts["demand_mw"].copy()
-        yield outages[(modes["weather_bound"] == bound) & (modes["cause"] == cause)], parts, priced_mw
+        yield outages[season == own], parts, priced_mw
 
 
 def _prices(model: Model, counting: Counting, outages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -136,13 +132,14 @@ def _add_up(
     held, held_hi = np.zeros((size + 1, COST + sectors)), np.zeros(size + 1, np.int64)
     for at in range(len(outages)):
         outage, mode = outages[at], modes[outages[at].mode]
-        lo, hi, hours = outage.lo, outage.hi, outage.hours + outage.momentary_h
+        lo, hi, demand = outage.lo, outage.hi, 1.0 + outage.more_demand
+        hours = (outage.hours + outage.momentary_h) * demand
         if held_hi[lo] != hi:
             _move_to_tree(held, lo, held_hi[lo], tree)
             held_hi[lo] = hi
         cost, customers = 0.0, before[hi, 0] - before[lo, 0]
         for sector in range(sectors):
-            per_mw = 1000.0 * outage.priced * price[price_row[at], sector]
+            per_mw = 1000.0 * demand * outage.priced * price[price_row[at], sector]
             held[lo, COST + sector] += per_mw
             cost += per_mw * (before[hi, 2 + sector] - before[lo, 2 + sector])
         adds = outage.count, outage.hours, outage.momentary, hours

@@ -12,6 +12,7 @@ from pp_reliability.data.checks import check_tables, require_net
 from pp_reliability.data.columns import BY_NAME, FAILING_TABLES, LOAD_TABLES, TABLES, UNIT_TABLES, columns_of
 from pp_reliability.data.demand import read_demand, table_rows
 from pp_reliability.data.failures import rate_columns, read_failure_data
+from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.data.profiles import ProfileLibrary, Profiles
 from pp_reliability.data.transformer_kinds import is_protected
 from pp_reliability.data.typical import DEFAULT_SET, ISLAND_TIME_H, RECLOSE_TIME_S, REPAIR_STD_OVER_MEAN, typical_set
@@ -45,8 +46,11 @@ def completed_columns(
     cells, notes = Cells(net), Assumptions()
     check_tables(cells, notes)
     demand = read_demand(cells, ProfileLibrary(net, profiles), None, notes)
-    wiring = read_wiring(cells)
-    devices, assumed = np.split(find_devices(cells, wiring, assume_protection, notes), [cells.size("switch")])
+    units = SplitCells(net)  # parallel units need devices of their own, and the user's rows come first
+    wiring = read_wiring(units)
+    found = find_devices(units, wiring, assume_protection, notes)
+    cells.problems += units.problems
+    devices, assumed = found[: cells.size("switch")], found[units.size("switch") :]
 
     derived: dict[tuple[str, str], np.ndarray] = {
         ("switch", "protection"): devices["kind"],
@@ -63,7 +67,9 @@ def completed_columns(
     for table in BY_NAME["protected"].tables:
         protected = is_protected(cells, table)
         # No value of the cell says that a regulator has a device at its busbar alone.
-        heads_feeder = ~protected & np.isin(wiring.terminals[table], assumed["terminal"]).any(axis=0)
+        heads_feeder = ~protected & np.isin(wiring.terminals[table][:, : len(protected)], assumed["terminal"]).any(
+            axis=0
+        )
         derived[table, "protected"] = np.where(heads_feeder, EMPTY, protected)
     for table in LOAD_TABLES:
         rows = table_rows(cells, table)

@@ -111,6 +111,7 @@ def test_an_unprepared_net_gets_one_warning_and_counted_assumptions():
     net = networks.case33bw()
     with pytest.warns(ppr.AssumptionWarning) as caught:
         found = ppr.evaluate(net).assumptions.set_index(["kind", "table", "column"])
+    found = found.drop(("note", "", ""))  # the others are unique
     assert len(caught) == 1
     assert caught[0].filename == __file__
     assert found.loc[("typical value", "line", "failure_rate_per_km_year"), "count"] == 32

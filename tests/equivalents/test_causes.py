@@ -22,10 +22,10 @@ def test_a_reduced_net_keeps_the_weather_the_search_and_planned_work(seed):
     for table in ("trafo", "line"):
         ppr.set_reliability(net, table, net[table].index[::5], maintenance_per_year=0.2, maintenance_time_h=3)
     ppr.set_reliability(net, "line", [2, 12], common_mode="trench", common_mode_rate_per_year=0.1)
-    reduced = ppr.reduce_lv(net, **options)
+    reduced = ppr.reduce_lv(net, limits=None, **options)
     assert (reduced.lv_reduction.equivalents == 1).all()
     assert reduced.lv_reduction.reason.isna().all()
-    ours, full = (ppr.evaluate(own, weather=WEATHER, **options) for own in (reduced, net))
+    ours, full = (ppr.evaluate(own, weather=WEATHER, limits=None, **options) for own in (reduced, net))
     assert_same_means(ours, full, rtol=1e-3)
     np.testing.assert_allclose(ours.planned[MEANS], full.planned[MEANS], rtol=1e-9)
 

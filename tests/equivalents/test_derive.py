@@ -10,6 +10,7 @@ import pytest
 import pp_reliability as ppr
 from tests import slow_evaluator
 from tests.equivalents.nets import MEANS, PAPER, alone, assert_same_means, said, suburban_lv
+from tests.explanation.nets import backfed_line, random_feeders
 from tests.random_grids import SECTORS, random_grid
 from tests.small_nets import feeder, parallel
 
@@ -49,9 +50,9 @@ def test_any_grid_gives_the_means_of_the_slow_evaluator(seed):
     shares = (0.6, 0.3, 0.1) if seed % 2 else None
     net = random_grid(seed, phases=bool(shares), temporary=seed % 3 == 0, meshed=seed % 4 < 2, uncertain=2)
     slow = slow_evaluator.slow_evaluate(net, fault_shares=shares)
-    eq = ppr.equivalent(net, **({"model": "three_phase", "fault_shares": shares} if shares else {}))
+    eq = ppr.equivalent(net, limits=None, **({"model": "three_phase", "fault_shares": shares} if shares else {}))
     expected = np.sum([np.zeros(4), *slow.components.values()], axis=0)
-    np.testing.assert_allclose(ppr.evaluate(alone(eq)).system[MEANS].drop("maifi"), expected, rtol=1e-5)
+    np.testing.assert_allclose(ppr.evaluate(alone(eq), limits=None).system[MEANS].drop("maifi"), expected, rtol=1e-5)
 
 
 def mixed_lv():
@@ -187,7 +188,15 @@ def test_what_an_equivalent_cannot_carry_is_named():
     with pytest.warns(ppr.AssumptionWarning, match="source's own failures.*reach the source's bus.*sgen"):
         ppr.equivalent(net)
     with pytest.warns(ppr.AssumptionWarning, match="beyond switching counts for its own faults only"):
-        ppr.equivalent(suburban_lv(), limits="load_flow")
+        ppr.equivalent(backfed_line(0.05))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_equivalent_repeats_what_limits_do_to_its_own_faults(seed):
+    net = random_feeders(seed, 0.03)
+    full = ppr.evaluate(net)
+    assert full.system.saidi_h > 1.001 * ppr.evaluate(net, limits=None).system.saidi_h
+    assert_same_means(ppr.evaluate(alone(ppr.equivalent(net)), limits=None), full, rtol=1e-3)
 
 
 def test_a_net_without_loads_is_refused():

@@ -26,22 +26,24 @@ def test_simbench_with_uneven_customers_and_mixed_sectors():
 def test_schutterwald_keeps_its_ties_and_little_else():
     net = pn.lv_schutterwald()
     ppr.set_reliability(net, "ext_grid", failure_rate_per_year=0.3, repair_time_h=3)
-    reduced, full = ppr.reduce_lv(net), ppr.evaluate(net)
+    reduced, full = ppr.reduce_lv(net, limits=None), ppr.evaluate(net, limits=None)
     assert len(reduced.bus) < len(net.bus) / 10
     assert len(reduced.load) == reduced.lv_reduction.mttr_h.count() == 14
-    assert_same_means(ppr.evaluate(pp.from_json_string(pp.to_json(reduced))), full, rtol=1e-6)
+    assert_same_means(ppr.evaluate(pp.from_json_string(pp.to_json(reduced)), limits=None), full, rtol=1e-6)
     with pytest.warns(ppr.AssumptionWarning, match="14 sources count as one"):
-        assert ppr.equivalent(net).saidi_h == pytest.approx(full.system.saidi_h)
+        assert ppr.equivalent(net, limits=None).saidi_h == pytest.approx(full.system.saidi_h)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_tied_towns_are_condensed_without_error(seed):
     options = {"model": "three_phase"} if seed % 2 else {}
     net = tied_town(seed, size=(3, 40), phases=bool(options), meshed=seed % 3 == 0)
-    reduced = ppr.reduce_lv(net, **options)
+    reduced = ppr.reduce_lv(net, limits=None, **options)
     assert (reduced.lv_reduction.equivalents == 1).all()
     assert reduced.lv_reduction.reason.isna().all()
-    assert_same_means(ppr.evaluate(reduced, **options), ppr.evaluate(net, **options), rtol=1e-6)
+    assert_same_means(
+        ppr.evaluate(reduced, limits=None, **options), ppr.evaluate(net, limits=None, **options), rtol=1e-6
+    )
 
 
 def test_an_mv_fault_is_backfed_through_a_tie_as_worked_out_by_hand():
@@ -59,12 +61,12 @@ def test_an_mv_fault_is_backfed_through_a_tie_as_worked_out_by_hand():
 
 def test_ties_survive_the_toolbox_and_excel(tmp_path):
     net = tied_town(1)
-    reduced, expected = ppr.reduce_lv(net), ppr.evaluate(net)
+    reduced, expected = ppr.reduce_lv(net, limits=None), ppr.evaluate(net, limits=None)
     twice = merge_nets(reduced, reduced, validate=False, std_prio_on_net1=True, net2_reindex_log_level=None)
-    assert ppr.evaluate(twice).system.ens_mwh == pytest.approx(2 * expected.system.ens_mwh)
+    assert ppr.evaluate(twice, limits=None).system.ens_mwh == pytest.approx(2 * expected.system.ens_mwh)
     reindex_buses(reduced, {bus: 1000 - bus for bus in reduced.bus.index})
     pp.to_excel(reduced, str(tmp_path / "net.xlsx"))
-    result = ppr.evaluate(pp.from_excel(str(tmp_path / "net.xlsx")))
+    result = ppr.evaluate(pp.from_excel(str(tmp_path / "net.xlsx")), limits=None)
     assert_same_means(result, expected, rtol=1e-6)
     assert not said(result, "has lost a tie")
 
@@ -96,15 +98,15 @@ def test_a_damaged_port_is_an_error():
         ppr.evaluate(reduced)
 
 
-@pytest.mark.parametrize(("seed", "options"), [(0, {}), (1, {}), (2, {"limits": "load_flow"})])
+@pytest.mark.parametrize(("seed", "options"), [(0, {"limits": None}), (1, {"limits": None}), (2, {})])
 def test_islands_and_limits_shed_the_same_loads(seed, options):
-    net = tied_town(seed, size=(3, 6), grids=3, units=not options)
+    net = tied_town(seed, size=(3, 6), grids=3, units=bool(options))
     reduced, full = ppr.reduce_lv(net, **options), ppr.evaluate(net, **options)
     assert reduced.lv_reduction.reduced.any()
     assert_same_means(result := ppr.evaluate(reduced, **options), full, rtol=0.02)
     assert not said(result, "was not checked")
     net.sgen["in_service"] = False
-    assert abs(full.system.saidi_h / ppr.evaluate(net).system.saidi_h - 1) > 0.02
+    assert abs(full.system.saidi_h / ppr.evaluate(net, limits=None).system.saidi_h - 1) > 0.02
 
 
 def test_the_series_model_has_the_summed_rates_and_the_mean_repair_time():
@@ -134,9 +136,11 @@ def test_random_grids_keep_their_means():
     for seed in range(24):
         options = {"model": "three_phase"} if seed % 2 else {}
         net = random_grid(seed, buses=(10, 24), phases=bool(options), temporary=seed % 3 == 0, meshed=False)
-        reduced = ppr.reduce_lv(net, **options)
+        reduced = ppr.reduce_lv(net, limits=None, **options)
         count += reduced.lv_reduction.reduced.sum()
-        assert_same_means(ppr.evaluate(reduced, **options), ppr.evaluate(net, **options), rtol=1e-5)
+        assert_same_means(
+            ppr.evaluate(reduced, limits=None, **options), ppr.evaluate(net, limits=None, **options), rtol=1e-5
+        )
     assert count >= 3
 
 
@@ -240,10 +244,31 @@ def test_load_flow_limits_see_the_equivalents():
     reduced = ppr.reduce_lv(net, limits="load_flow")
     limited = ppr.evaluate(reduced, limits="load_flow")
     assert reduced.trafo.sn_mva.tolist() == net.trafo.sn_mva.tolist()
-    assert said(ppr.evaluate(ppr.reduce_lv(net), limits="load_flow"), "was not checked against its full net")
-    assert limited.system.ens_mwh > 1.01 * ppr.evaluate(reduced).system.ens_mwh
+    assert said(ppr.evaluate(ppr.reduce_lv(net, limits=None)), "was not checked against its full net")
+    assert limited.system.ens_mwh > 1.01 * ppr.evaluate(reduced, limits=None).system.ens_mwh
     own = limited.component.query("element == 'load'").ens_mwh.sum()
-    assert own == pytest.approx(ppr.evaluate(reduced).component.query("element == 'load'").ens_mwh.sum())
+    assert own == pytest.approx(ppr.evaluate(reduced, limits=None).component.query("element == 'load'").ens_mwh.sum())
+
+
+def test_a_weak_mv_tie_costs_the_reduction_neither_size_nor_accuracy():
+    net, _ = town()
+    line = pp.create_line(net, 0, 3, 1.0, net.line.std_type[0], failure_rate_per_km_year=0)
+    pp.create_switch(net, 3, line, "l", closed=False)
+    net.line.loc[line, "max_i_ka"] = 0.006
+    reduced, full = ppr.reduce_lv(net), ppr.evaluate(net)
+    assert full.system.ens_mwh > 1.01 * ppr.evaluate(net, limits=None).system.ens_mwh
+    assert len(reduced.bus) == 4
+    assert_same_means(ppr.evaluate(reduced), full, rtol=1e-3)
+
+
+def test_the_losses_of_dropped_transformers_still_take_up_mv_capacity():
+    net = pn.mv_oberrhein(include_substations=True)
+    before, reduced = as_text(net), ppr.reduce_lv(net)
+    assert as_text(net) == before
+    assert len(reduced.bus) == (net.bus.vn_kv > 1).sum()
+    assert_same_means(ppr.evaluate(reduced), ppr.evaluate(net), rtol=0.02)
+    pp.runpp(net), pp.runpp(reduced)
+    np.testing.assert_allclose(reduced.res_ext_grid, net.res_ext_grid, rtol=1e-4)
 
 
 def test_reducing_again_takes_in_a_new_grid():
@@ -258,11 +283,11 @@ def test_reducing_again_takes_in_a_new_grid():
 
 def test_a_sampling_error_is_not_taken_for_that_of_the_reduction():
     net, options = tied_town(0, meshed=True), {"method": "multilevel", "tolerance": 0.5, "seed": 1}
-    table = ppr.reduce_lv(net, **options).lv_reduction
+    table = ppr.reduce_lv(net, limits=None, **options).lv_reduction
     assert (table.equivalents == 1).all()
     assert table.error_percent.max() < 1e-6
     with pytest.raises(ppr.ReliabilityDataError, match="leave out method"):
-        ppr.compare_reductions(net, **options)
+        ppr.compare_reductions(net, limits=None, **options)
 
 
 def test_an_area_does_not_pay_for_the_errors_of_others():
@@ -277,5 +302,9 @@ def test_an_area_does_not_pay_for_the_errors_of_others():
 
 
 def test_thinned_faults_say_that_they_hold_for_the_ties_as_they_were():
-    assert said(ppr.evaluate(ppr.reduce_lv(tied_town(0, size=(60, 80), grids=2))), "as they were then")
-    assert not said(ppr.evaluate(ppr.reduce_lv(tied_town(0, size=(3, 5), grids=2))), "as they were then")
+    assert said(
+        ppr.evaluate(ppr.reduce_lv(tied_town(0, size=(60, 80), grids=2), limits=None), limits=None), "as they were then"
+    )
+    assert not said(
+        ppr.evaluate(ppr.reduce_lv(tied_town(0, size=(3, 5), grids=2), limits=None), limits=None), "as they were then"
+    )

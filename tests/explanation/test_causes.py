@@ -28,7 +28,7 @@ def test_an_indicator_shortens_the_search():
 def test_loads_are_moved_before_planned_work():
     net = feeder([1, 1], {2: 1.5})
     ppr.set_reliability(net, "line", 0, maintenance_per_year=2, maintenance_time_h=0.5)
-    story = ppr.explain(net, "line", 0, planned=True)
+    story = ppr.explain(net, "line", 0, planned=True, limits=None)
     assert story.trips.empty and not story.contribution.any() and set(story.steps.time_h) == {0}
     assert story.steps.action.tolist() == ["close", "open", "open"]
     assert "Carried without a break by the tie switch 2: loads 0, 1" in words(story)
@@ -43,8 +43,8 @@ def test_a_group_fails_together_and_is_repaired_one_by_one():
     net = parallel_lines(2, 3.5, [2, 2])
     ppr.set_reliability(net, "line", common_mode="trench", common_mode_rate_per_year=0.1, repair_time_h=[9, 4])
     ppr.set_reliability(net, "load", priority=[0, 1])
-    assert ppr.explain(net, "line", 0).loads.empty
-    story = ppr.explain(net, "line", 0, common_mode=True)
+    assert ppr.explain(net, "line", 0, limits=None).loads.empty
+    story = ppr.explain(net, "line", 0, common_mode=True, limits=None)
     assert story.members.values.tolist() == [["line", 1, 4], ["line", 0, 9]]
     assert (story.loads.back_h.tolist(), story.buses.back_h.tolist(), len(story.trips)) == ([4, 4], [4], 2)
     assert story.apply(net).line.in_service.tolist() == [False, False]

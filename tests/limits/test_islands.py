@@ -41,7 +41,7 @@ def test_an_island_at_too_low_a_voltage_leaves_a_load_out(table):
     net.gen["in_service"], net.gen["max_q_mvar"], net.gen["min_q_mvar"] = True, 0.0, 0.0
     pp.set_user_pf_options(net, enforce_q_lims=True)
     assert [island_holds(net, loads) for loads in (2, 3)] == [True, False]
-    assert (hours(net), hours(net, limits="load_flow")) == ([1, 1, 1], [1, 1, 8])
+    assert (hours(net, limits=None), hours(net)) == ([1, 1, 1], [1, 1, 8])
     assert ppr.explain(net, "line", 0, limits="load_flow").loads.limit[2].startswith("bus 3 at 0.94")
 
 

@@ -39,7 +39,7 @@ def said(result, words):
 def test_a_tie_counts_only_if_it_carries_the_load(tie_ka, saidi_h):
     net = backfed_line(tie_ka)
     before = copy.deepcopy(net)
-    assert ppr.evaluate(net).system["saidi_h"] == 1
+    assert ppr.evaluate(net, limits=None).system["saidi_h"] == 1
     assert ppr.evaluate(net, **LIMITS).system["saidi_h"] == saidi_h
     assert pp.toolbox.nets_equal(net, before) and net.res_bus.empty
     simulated = ppr.evaluate(net, method="simulation", years=4000, seed=1, **LIMITS)
@@ -133,7 +133,7 @@ def test_a_stuck_breaker_is_followed_by_a_limited_restoration():
 def test_an_overloaded_parallel_path_sheds_the_lowest_priority():
     net = parallel_lines(2, 3.5, [2, 2, 1])
     ppr.set_reliability(net, "load", priority=[1, 2, 0])
-    assert ppr.evaluate(net).system["saifi"] == 0
+    assert ppr.evaluate(net, limits=None).system["saifi"] == 0
     assert hours(net) == [16, 0, 0]
     assert ppr.explain(net, "line", 1, **LIMITS).steps[["time_h", "action", "index"]].values.tolist() == [
         [0, "shed", 0]
@@ -171,7 +171,7 @@ def test_two_faults_compete_for_one_backup():
         add_switch(net, bus, add_line(net, 3, bus), closed=False, time_h=0.0)
         pp.create_load(net, bus, 2.0)
     assert hours(net) == [0, 0]
-    assert ppr.evaluate(net, depth=2).system["saidi_h"] == 0
+    assert ppr.evaluate(net, depth=2, limits=None).system["saidi_h"] == 0
     assert sum(hours(net, depth=2)) == pytest.approx(8 * 8 / 8760, rel=0.01)
     ppr.set_reliability(net, "load", priority=[0, 1])
     assert hours(net, depth=2) == pytest.approx([8 * 8 / 8760, 0], rel=0.01, abs=1e-12)
@@ -182,9 +182,9 @@ def test_two_faults_compete_for_one_backup():
 def test_an_lv_equivalent_is_restored_whole_and_keeps_its_own_faults():
     net = feeder([1, 1], {2: 1.5})
     row = ppr.attach_equivalent(net, 2, ppr.equivalent(ppr.grids.suburban_lv()))
-    unlimited, limited = ppr.evaluate(net), ppr.evaluate(net, **LIMITS)
+    unlimited, limited = ppr.evaluate(net, limits=None), ppr.evaluate(net, **LIMITS)
     assert limited.load["outage_h_per_year"].tolist() == pytest.approx([8, 1, unlimited.load.outage_h_per_year[row]])
-    for options, result in (({}, unlimited), (LIMITS, limited)):
+    for options, result in (({"limits": None}, unlimited), (LIMITS, limited)):
         stories = [ppr.explain(net, *fault, **options) for fault in (("line", 0), ("load", row))]
         assert sum(story.contribution["saidi_h"] for story in stories) == pytest.approx(result.system["saidi_h"])
         assert set(stories[0].steps.element) == {"switch"}
@@ -196,12 +196,13 @@ def test_a_temporary_fault_ends_with_the_reclosing():
     net = backfed_line(0.05)
     ppr.set_reliability(net, "line", 0, failure_rate_per_km_year=0, temporary_rate_per_km_year=1)
     ppr.set_reliability(net, "switch", 0, protection="fuse", switching_time_h=3)
-    assert (ppr.evaluate(net).system["saidi_h"], hours(net)) == (1, [3])
+    assert (ppr.evaluate(net, limits=None).system["saidi_h"], hours(net)) == (1, [3])
 
 
 def test_generation_gives_way_before_customers():
     net = backfed_line(0.2)
     pp.create_sgens(net, [1, 1], [12.0, 1.0])
+    ppr.set_reliability(net, "sgen", grid_forming=True)  # the others are off anyway
     assert hours(net) == [1]
     assert steps(net)[0] == ["curtail", "sgen", 0] and len(steps(net)) == 3
 
@@ -268,8 +269,8 @@ def test_a_prepared_study_sees_a_new_rating():
         (None, LIMITS | {"min_vm_pu": 1.2}, "is above max_vm_pu"),
         (None, LIMITS | {"demand_level": "peek"}, "'mean', or a factor"),
         (None, LIMITS | {"strict": True}, "load flows are held to 0.9 pu"),
-        (None, {"limits": True}, "give 'load_flow'"),
-        (None, {"min_vm_pu": 0.95}, "Pass limits='load_flow'"),
+        (None, {"limits": True}, "give 'auto' or 'load_flow', or None"),
+        (None, {"limits": None, "min_vm_pu": 0.95}, "min_vm_pu would have no effect"),
     ],
 )
 def test_bad_input(spoil, options, words):

@@ -7,22 +7,22 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+from pp_reliability._jit import native
 from pp_reliability.options import Options
 from pp_reliability.outage.restoration.limits.circuit import NONE
-from pp_reliability.outage.restoration.limits.pieces import new_workspace, solve_piece, toggle
+from pp_reliability.outage.restoration.limits.pieces import new_flows, solve_state
 from pp_reliability.study import read_rule
 
 
 def solved_buses(net, switches):
     """The voltages of the buses in the piece at these switches, once they are turned."""
     rule = read_rule(net, Options.of({"limits": "load_flow"}))
-    levels, edges = rule.steps[1].levels, rule.model.graph.device_edge[net.switch.index.get_indexer(switches)]
-    circuit, work = levels.circuit, new_workspace(levels.circuit)
-    toggle(circuit, work, edges)
-    assert solve_piece(circuit, levels.fixed(0), work, circuit.touches[edges[0], 0], True)
-    members = work.members[: work.tally["members"][0]]
-    members = members[circuit.vertex["bus"][members] != NONE]
-    return net.bus.index[circuit.vertex["bus"][members]], np.abs(work.point["voltage"][work.visit["point"][members]])
+    electrical, edges = rule.steps[1].electrical, rule.model.graph.device_edge[net.switch.index.get_indexer(switches)]
+    flows = native(new_flows(electrical.circuit, electrical.level.loading, True))
+    assert solve_state(flows, edges.tolist(), [flows.circuit.contact[edges[0]].a])[0]
+    members = [v for v in flows.members[: flows.tally[0].members] if flows.circuit.vertex[v].bus != NONE]
+    buses = net.bus.index[[flows.circuit.vertex[v].bus for v in members]]
+    return buses, [abs(flows.point[flows.visit[v].point].voltage) for v in members]
 
 
 def cigre_with_a_loop():

@@ -42,13 +42,13 @@ def idle_cable():
 def generator_at_the_end_of_a_long_tie():
     net = backfed_line()
     net.line.loc[1, "length_km"] = 110
-    pp.create_gen(net, 1, 0.0, 1.0, min_q_mvar=-0.1, max_q_mvar=0.1)
+    pp.create_gen(net, 1, 0.0, 1.0, min_q_mvar=-0.1, max_q_mvar=0.1, grid_forming=True)
     return net
 
 
 def sgen_above_its_maximum():
     net = backfed_line(0.08)
-    pp.create_sgen(net, 1, 2.0, max_p_mw=0.5)
+    pp.create_sgen(net, 1, 2.0, max_p_mw=0.5, grid_forming=True)
     return net
 
 
@@ -99,7 +99,7 @@ def test_a_generator_keeps_its_share_of_a_distributed_slack():
     net = backfed_line(0.08)
     net.line["x_ohm_per_km"], net.line["r_ohm_per_km"] = 0.1, 1e-4
     net.ext_grid["slack_weight"] = 1.0
-    pp.create_gen(net, 1, 0.0, 1.0, slack_weight=1.0)
+    pp.create_gen(net, 1, 0.0, 1.0, slack_weight=1.0, grid_forming=True)
     net.ext_grid.loc[1, "in_service"], net.line.loc[1, "from_bus"] = False, 0
     assert ppr.evaluate(net, limits="load_flow").system["saidi_h"] == 8
     pp.set_user_pf_options(net, distributed_slack=True)
@@ -145,5 +145,5 @@ def test_any_index_and_any_gap_out_of_service():
 def test_plans_for_a_benchmark_grid_pass_runpp_with_its_options(option):
     net = pn.create_cigre_network_mv()
     pp.set_user_pf_options(net, **option)
-    assert ppr.evaluate(net, limits="load_flow").system["saidi_h"] > ppr.evaluate(net).system["saidi_h"]
+    assert ppr.evaluate(net, limits="load_flow").system["saidi_h"] > ppr.evaluate(net, limits=None).system["saidi_h"]
     assert within_limits(ppr.explain(net, "trafo", 0, limits="load_flow").apply(net), solved(net))

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import pp_reliability as ppr
-from tests.explanation.nets import loop_count, random_feeders, solved, within_limits
+from benchmarks.limits import grid
+from benchmarks.restorations import checked_states, flaw
+from tests.explanation.nets import random_feeders, solved
 
 
 def simbench_rural():
@@ -19,12 +21,8 @@ def simbench_rural():
 
 def check_plan(healthy, element, index):
     story = ppr.explain(healthy, element, index, limits="load_flow")
-    loads = story.loads[story.loads.element == "load"]
     for time_h in {0.0, *story.steps.time_h} if story.fault.energised else ():
-        state = story.apply(healthy, time_h=time_h)
-        assert within_limits(state, healthy)
-        assert set(state.load.index[state.res_load.p_mw.fillna(0) == 0]) == set(loads["index"][loads.back_h > time_h])
-        assert loop_count(state) <= loop_count(healthy)
+        assert flaw(story, healthy, time_h) is None
     return story
 
 
@@ -42,13 +40,25 @@ def test_plans_pass_a_plain_load_flow(make, faults):
     assert any(story.loads.limit.any() or (story.steps.action == "curtail").any() for story in stories)
 
 
+@pytest.mark.parametrize("name", ["mv_oberrhein", "1-MV-urban--2-sw"])
+def test_a_sample_of_the_default_restorations_passes(name):
+    """``benchmarks.restorations`` checks all of them, on thirteen grids."""
+    if name != "mv_oberrhein":
+        pytest.importorskip("simbench")
+    net = grid(name)
+    faults = [("line", index) for index in net.line.index[::70]] + [("trafo", net.trafo.index[0])]
+    states = list(checked_states(net, faults))
+    assert len(states) > len(faults)
+    assert [state for state in states if state[-1]] == []
+
+
 @pytest.mark.parametrize("seed", [4])
 def test_random_plans_pass_and_sum_to_the_result(seed):
     net = solved(random_feeders(seed, 0.055))
     total = sum(check_plan(net, "line", index).contribution for index in net.line.index)
     result = ppr.evaluate(net, limits="load_flow").system
     pd.testing.assert_series_equal(total, result[total.index])
-    assert result["saidi_h"] > ppr.evaluate(net).system["saidi_h"]  # the limits do bind
+    assert result["saidi_h"] > ppr.evaluate(net, limits=None).system["saidi_h"]  # the limits do bind
 
 
 @pytest.mark.parametrize(
@@ -58,7 +68,7 @@ def test_random_plans_pass_and_sum_to_the_result(seed):
 def test_limits_that_never_bind_change_nothing(seed, options):
     net = random_feeders(seed, 50.0)
     limited = ppr.evaluate(net, limits="load_flow", **options)
-    pd.testing.assert_frame_equal(limited.load, ppr.evaluate(net, **options).load, rtol=1e-9)
+    pd.testing.assert_frame_equal(limited.load, ppr.evaluate(net, limits=None, **options).load, rtol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:pandapower")  # its switches are rated 0 kA

@@ -19,7 +19,7 @@ def short_of_power(way):
         ppr.set_reliability(net, "sgen", grid_forming=True, island_time_h=1)
     if way == "limited island":
         net.line.loc[1, "max_i_ka"] = 0.5 / 20 / 3**0.5
-    return net, {} if way == "island" else LIMITS
+    return net, {"limits": None} if way == "island" else LIMITS
 
 
 def agrees(result, saidi_h):
@@ -98,7 +98,7 @@ def with_everything(rating_ka):
 def test_all_features_at_once():
     """Limits that are never met change nothing, and under those that are, the stories sum to the result."""
     options, idle, tight = {"weather": ppr.Weather(200, 10), "model": "three_phase"}, *map(with_everything, (50, 0.055))
-    plain = ppr.evaluate(idle, **options)
+    plain = ppr.evaluate(idle, limits=None, **options)
     pd.testing.assert_frame_equal(ppr.evaluate(idle, **options, **LIMITS).load, plain.load, rtol=1e-9)
     stories = [ppr.explain(tight, "line", index, **options, **LIMITS) for index in tight.line.index]
     total, result = sum(story.contribution for story in stories), ppr.evaluate(tight, **options, **LIMITS).system

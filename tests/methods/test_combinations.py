@@ -36,7 +36,10 @@ def planned_errors(net, exact, years):
 def test_the_simulation_converges_to_enumeration(sampler, model):
     for seed in range(4) if sampler == "transition" else range(4, 8):
         net, options = grid_with_everything(seed), {"model": model, "weather": STORMS, "depth": 1}
-        exact, simulated = ppr.evaluate(net, **options), simulate(net, 3000, sampler=sampler, **options)
+        exact, simulated = (
+            ppr.evaluate(net, limits=None, **options),
+            simulate(net, 3000, sampler=sampler, limits=None, **options),
+        )
         assert np.abs(system_scores(simulated, exact, INDICES)).max() < FAR, seed
         assert ((simulated.planned - exact.planned)[INDICES].abs() <= 4 * planned_errors(net, exact, 3000)).all(), seed
 

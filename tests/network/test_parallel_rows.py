@@ -80,7 +80,7 @@ def test_the_remaining_units_carry_what_they_can(mw, parallel, shed):
     [
         {},
         {"depth": 2},
-        {"depth": 3, "weather": ppr.Weather(200, 2)},
+        {"depth": 3, "weather": ppr.Weather(200, 2), "limits": None},
         {"depth": 2, "model": "three_phase"},
         {"assume_protection": False},
         {"depth": 2, "limits": "load_flow"},
@@ -116,7 +116,7 @@ def test_random_grids_with_many_parallel_rows_agree_with_the_slow_evaluator(seed
     for table in ("line", "trafo"):
         net[table] = net[table].assign(parallel=np.random.default_rng(seed).integers(1, 4, len(net[table])))
     expected = slow_evaluate(net).table("load")
-    found = ppr.evaluate(net).load.loc[expected.index, expected.columns]
+    found = ppr.evaluate(net, limits=None).load.loc[expected.index, expected.columns]
     assert found.to_numpy(float) == pytest.approx(expected.to_numpy(float), rel=1e-8)
 
 

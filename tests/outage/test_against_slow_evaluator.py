@@ -17,7 +17,9 @@ def largest_difference(net, **options):
     if Grid(net, options.get("assume_protection", True)).has_two_ways_upstream():  # the model allows either
         net.switch = net.switch.assign(fuse_saving=pd.array([False] * len(net.switch), dtype="boolean"))
     slow = slow_evaluate(net, **options)
-    result = ppr.evaluate(net, model="three_phase" if "fault_shares" in options else "single_line", **options)
+    result = ppr.evaluate(
+        net, model="three_phase" if "fault_shares" in options else "single_line", limits=None, **options
+    )
     loads = {
         (table, index): values
         for table in ("load", "asymmetric_load")
@@ -83,7 +85,7 @@ def test_both_models_are_equal_with_only_three_pole_devices():
         net = random_grid(seed, phases=True, temporary=True)
         net.switch = net.switch.assign(single_pole=pd.array([False] * len(net.switch), dtype="boolean"))
         net.bus["vn_kv"] += 1  # above 1 kV no fuse is assumed
-        single_line = ppr.evaluate(net)
-        three_phase = ppr.evaluate(net, model="three_phase", fault_shares=SHARES)
+        single_line = ppr.evaluate(net, limits=None)
+        three_phase = ppr.evaluate(net, model="three_phase", fault_shares=SHARES, limits=None)
         pd.testing.assert_frame_equal(three_phase.load, single_line.load, rtol=1e-10)
         pd.testing.assert_frame_equal(three_phase.asymmetric_load, single_line.asymmetric_load, rtol=1e-10)

@@ -60,7 +60,7 @@ def through_excel(net, rng, folder):
 
 
 def loads_by_name(net, **options):
-    result = ppr.evaluate(net, **options)
+    result = ppr.evaluate(net, limits=None, **options)
     tables = [getattr(result, table)[QUANTITIES].rename(index=net[table].name) for table in ("load", "asymmetric_load")]
     return pd.concat([table for table in tables if len(table)]).sort_index(), result.system
 

@@ -139,7 +139,7 @@ def test_an_ample_unit_restores_like_a_tie_to_a_source(seed):
     ppr.add_reliability_data(net)
     protective = net.switch["protection"] != "none"
     net.switch.loc[protective, "switching_time_h"] = net.switch["switching_time_h"].clip(upper=1.0)
-    tied, loads = copy.deepcopy(net), ppr.evaluate(net).load.dropna().index
+    tied, loads = copy.deepcopy(net), ppr.evaluate(net, limits=None).load.dropna().index
     for bus in rng.choices(net.load.loc[loads, "bus"].tolist(), k=2) if len(loads) else ():
         time_h = rng.choice([1.0, 1.5])
         add_generator(net, 1e3, bus, time_h)
@@ -147,7 +147,9 @@ def test_an_ample_unit_restores_like_a_tie_to_a_source(seed):
         tie = pp.create_switch(tied, bus, other, "b", closed=False)
         ppr.set_reliability(tied, "switch", tie, switching_time_h=time_h)
     expected = slow_evaluate(tied).table("load")
-    assert ppr.evaluate(net).load.loc[expected.index, expected.columns].to_numpy() == pytest.approx(expected.to_numpy())
+    assert ppr.evaluate(net, limits=None).load.loc[expected.index, expected.columns].to_numpy() == pytest.approx(
+        expected.to_numpy()
+    )
 
 
 def test_a_prepared_study_sees_edits_to_units():
@@ -197,8 +199,8 @@ def test_bad_units_are_named_unless_no_island_can_hold_them(add, column):
 
 def test_limits_leave_to_the_island_what_a_weak_tie_cannot_take():
     net = add_generator(backfed_line(0.05), 5, island_time_h=2)
-    assert hours(net) == [1]
-    assert hours(net, limits="load_flow") == [2]
+    assert hours(net, limits=None) == [1]
+    assert hours(net) == [2]
     assert hours(net, limits="load_flow", depth=2) == pytest.approx([2], rel=2e-3)
     assert agrees(simulate(net, 2_000, limits="load_flow"), saidi_h=2)
 

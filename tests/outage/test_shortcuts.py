@@ -63,10 +63,10 @@ def test_combinations_that_are_not_visited_add_nothing(depth, buses, monkeypatch
         random_grid(seed, buses=buses, meshed=seed % 2 == 0, temporary=True, uncertain=1, rate_scale=30)
         for seed in SEEDS
     ]
-    pruned = [ppr.evaluate(net, depth=depth).load for net in nets]
+    pruned = [ppr.evaluate(net, depth=depth, limits=None).load for net in nets]
     monkeypatch.setattr(rule, "sort_into_domains", as_one_domain)
     for seed, net, expected in zip(SEEDS, nets, pruned, strict=True):
-        found = ppr.evaluate(net, depth=depth).load.drop(columns="ecost")
+        found = ppr.evaluate(net, depth=depth, limits=None).load.drop(columns="ecost")
         pd.testing.assert_frame_equal(found, expected.drop(columns="ecost"), rtol=1e-9, obj=f"grid {seed}")
 
 
@@ -86,10 +86,12 @@ def without(monkeypatch, field):
 
 def test_pairs_in_a_tree_are_as_the_rule_has_them(monkeypatch):
     nets = [random_grid(seed, buses=(8, 24), meshed=False, temporary=True, uncertain=0) for seed in SEEDS]
-    quick = [ppr.evaluate(net, depth=2).load for net in nets]
+    quick = [ppr.evaluate(net, depth=2, limits=None).load for net in nets]
     had = without(monkeypatch, "node")
     for seed, net, found in zip(SEEDS, nets, quick, strict=True):
-        pd.testing.assert_frame_equal(found, ppr.evaluate(net, depth=2).load, rtol=1e-10, obj=f"grid {seed}")
+        pd.testing.assert_frame_equal(
+            found, ppr.evaluate(net, depth=2, limits=None).load, rtol=1e-10, obj=f"grid {seed}"
+        )
     assert sum(had) > 3 * len(SEEDS)
 
 
@@ -102,8 +104,10 @@ def well_protected(seed):
 
 def test_faults_in_independent_zones_leave_each_other_alone(monkeypatch):
     nets, options = [well_protected(seed) for seed in SEEDS], {"method": "simulation", "years": 20, "seed": 1}
-    quick = [ppr.evaluate(net, **options).load for net in nets]
+    quick = [ppr.evaluate(net, limits=None, **options).load for net in nets]
     had = without(monkeypatch, "zone")
     for seed, net, found in zip(SEEDS, nets, quick, strict=True):
-        pd.testing.assert_frame_equal(found, ppr.evaluate(net, **options).load, rtol=1e-7, obj=f"grid {seed}")
+        pd.testing.assert_frame_equal(
+            found, ppr.evaluate(net, limits=None, **options).load, rtol=1e-7, obj=f"grid {seed}"
+        )
     assert sum(had) > 3 * len(SEEDS)

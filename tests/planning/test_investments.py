@@ -75,8 +75,8 @@ def test_all_that_pays_by_present_value():
 
 def test_a_tie_is_found_although_it_pays_only_with_switches():
     net, tie = two_feeders(20), Measure("tie", cost=10, between=[(20, 40)])
-    assert plan_investments(net, tie, budget=20).measures.empty
-    plan = plan_investments(net, [SWITCH, tie], budget=40)
+    assert plan_investments(net, tie, budget=20, limits=None).measures.empty
+    plan = plan_investments(net, [SWITCH, tie], budget=40, limits=None)
     assert plan.measures.kind.value_counts().to_dict() == {"disconnector": 6, "tie": 1}
     assert plan.measures.saidi_h.iloc[-1] == pytest.approx(
         5 * 5 + 15 * 1
@@ -174,10 +174,12 @@ def test_the_options_of_evaluate_decide():
     net.line["c_nf_per_km"] = net.line["g_us_per_km"] = 0.0
     pp.create_switch(net, 1, 1, "l")
     tie = Measure("tie", cost=1, between=[(2, 4)], values={"max_i_ka": 0.01})
-    assert plan_investments(net, tie, budget=1).gain == pytest.approx(4 / 4)
-    assert plan_investments(net, tie, budget=1, limits="load_flow").measures.empty
-    deep = plan_investments(net, tie, budget=1, depth=2)
-    assert deep.measures.saidi_h[0] == pytest.approx(ppr.evaluate(deep.net, depth=2).system.saidi_h, rel=1e-12)
+    assert plan_investments(net, tie, budget=1, limits=None).gain == pytest.approx(4 / 4)
+    assert plan_investments(net, tie, budget=1).measures.empty
+    deep = plan_investments(net, tie, budget=1, depth=2, limits=None)
+    assert deep.measures.saidi_h[0] == pytest.approx(
+        ppr.evaluate(deep.net, depth=2, limits=None).system.saidi_h, rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))

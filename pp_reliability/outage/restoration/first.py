@@ -12,7 +12,7 @@ from pp_reliability.outage.restoration.step import RestorationOptions, Step
 
 
 class Switching(Step):
-    order, afresh = 0, True
+    order = 0
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid

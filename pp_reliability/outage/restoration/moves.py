@@ -1,254 +1,247 @@
-"""The switching states after a fault, and the moves between them that are possible at each moment."""
+"""The switching states that are possible at each moment after a fault.
 
+At a given moment, segments that no switch can part yet form a *block*, and the switches that can be operated between
+blocks are *ways*. Block 0 holds the sources. A switching state is a tree of ways from block 0: no loop is closed but
+those that the grid had before the fault.
+"""
+
+import heapq
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import empty_list, leaf, record, step
-from pp_reliability.outage.restoration.course import LIVE, SHED, USED, Course
+from pp_reliability._jit import empty_list, sorted_unique, step
+from pp_reliability.network.grid import Grid
+from pp_reliability.outage.restoration.switching import closing_time_h, operating_h
+from pp_reliability.outage.skeleton import node_ranges
 
-NO_ENTRY = -1
-_OUTSIDE, _DROPPED, _LEAVE = -1, -2, -1
-
-
-class Block:
-    """Segments that no switch can part yet."""
-
-    parent: int  # -1 for the first block
-    switch: int  # to the parent
-    first_segment: int
-    first_load: int
+NO_WAY = -1
 
 
-class Area(NamedTuple):
-    """What one switch can supply, as a tree of blocks in which a parent comes before its children."""
+class Switch(NamedTuple):
+    """A link, as one fault leaves it."""
 
-    block: np.ndarray  # with one spare cell at the end
-    segments: np.ndarray
-    loads: np.ndarray
-    block_of: np.ndarray  # by segment; negative outside
-    looped: bool  # it has parallel paths in the normal state
+    edge: int
+    a: int  # the segments at the ends a and b of its edge
+    b: int
+    normal: bool  # closed before the fault
+    closed: bool  # closed after the trip
+    operating_h: float
+    carrying_h: float  # from when it can carry supply, with both ends out of the dead zone
 
 
-BLOCK = record(Block)
+class Course(NamedTuple):
+    """What one fault leaves to be decided."""
+
+    switches: list[Switch]  # by link
+    preference: list[int]  # the links: those that tripped, then the others of the usual paths, then ties by their rank
+    live: list[bool]  # by segment, after the trip
+    loaded: list[bool]  # by segment
+    over_h: float  # when the grid is back to normal
+
+
+class Way(NamedTuple):
+    link: int
+    a: int  # the blocks at the ends a and b of its edge
+    b: int
+    tie: bool
+
+
+class Moment(NamedTuple):
+    time_h: float
+    block: list[int]  # by segment
+    loaded: list[bool]  # by block
+    locked: list[int]  # the closed links within blocks
+    ways: list[Way]  # by preference
+    first_way: list[int]  # by block, into ways_at
+    ways_at: list[int]
+
+
+class Tree(NamedTuple):
+    via: list[int]  # by block: the way that feeds it; NO_WAY for block 0, and for a block without supply
+    parent: list[int]
+    order: list[int]  # the blocks with supply, each after its parent
+
+
+class Stage(NamedTuple):
+    """Each link between a live segment and another one is open."""
+
+    time_h: float
+    live: list[bool]  # by segment
+    used: list[bool]  # by link: closed between live segments
 
 
 @step
-def ascending(keys: np.ndarray) -> np.ndarray:
-    """The stable order of these floats. All kernels of a plan share it, since each sort takes seconds to compile."""
-    return np.argsort(keys, kind="mergesort")
+def course_of(
+    grid: Grid, segments: np.ndarray, links: np.ndarray, normal: list[bool], variants: np.ndarray, fault: int
+) -> Course:
+    """``fault`` has been tripped and isolated on this skeleton, whose links were closed as in ``normal``."""
+    place = grid.place[variants[fault].place]
+    switches, ranked = empty_list(Switch(0, 0, 0, False, False, 0.0, 0.0)), empty_list(0)
+    over_h = 0.0 if place.temporary else float(variants[fault].repair_h)
+    for at, link in enumerate(links):
+        edge, upper, lower = grid.edge[link.edge], segments[link.a], segments[link.b]
+        closing_h = closing_time_h(grid, link, variants, fault)
+        carrying_h = np.inf if upper.dark or lower.dark else max(closing_h, max(upper.free_h, lower.free_h))
+        a, b = (link.a, link.b) if edge.b == lower.node else (link.b, link.a)
+        opening_h = np.inf if edge.a == 0 else operating_h(edge, place)  # a source stays on
+        switches.append(Switch(link.edge, a, b, normal[at], link.closed, opening_h, carrying_h))
+        kind = 0 if link.tripped else 1 if normal[at] else 2
+        ranked.append((kind * len(grid.edge) + edge.rank) * len(links) + at)
+        if place.temporary and link.tripped:
+            over_h = max(over_h, closing_h)
+    loaded = [False] * len(segments)
+    for start, stop, segment in node_ranges(grid, segments):
+        for group in range(len(grid.first_part)):
+            if grid.first_part[group, start] < grid.first_part[group, stop]:
+                loaded[segment] = True
+    preference = [key % len(links) for key in sorted_unique(ranked)]
+    live = [not segment.interrupted for segment in segments]
+    return Course(switches, preference, live, loaded, np.inf if place.planned else over_h)
 
 
 @step
-def after_trip(course: Course, before: np.ndarray) -> np.ndarray:
-    state = before.copy()
-    for at in range(len(course.segments)):
-        state[LIVE, at] &= not course.segments[at].interrupted
-    for at, switch in enumerate(course.switch):
-        state[USED, at] = switch.closed and state[LIVE, switch.a] and state[LIVE, switch.b]
-        switch.timed = not state[USED, at]
-    return state
+def after_trip(course: Course) -> Stage:
+    used = [switch.closed and course.live[switch.a] and course.live[switch.b] for switch in course.switches]
+    return Stage(0.0, course.live, used)
 
 
-@leaf
-def reclosed_h(course: Course, temporary: bool) -> float:
-    """When a temporary fault is over."""
-    over_h = 0.0 if temporary else np.inf
-    for switch in course.switch:
-        over_h = max(over_h, switch.closing_h if switch.tripped else 0.0)
-    return over_h
-
-
-@leaf
-def next_moment(course: Course, after_h: float) -> float:
-    """Go on to the next time at which more can be switched, and return it."""
+@step
+def next_time_h(course: Course, fixed: list[bool], after_h: float) -> float:
+    """When more can next be switched, outside the ``fixed`` segments; infinite if not before the fault is over."""
     time_h = np.inf
-    for own_h in course.tie_times_h:
-        time_h = own_h if after_h < own_h < time_h else time_h
-    for switch in course.switch:
-        for own_h in (switch.operating_h, switch.operating_h if switch.closed else switch.closing_h):
-            time_h = own_h if switch.timed and after_h < own_h < time_h else time_h
-    course.now_h[0] = time_h
-    for switch in course.switch:
-        a, b = course.segments[switch.a], course.segments[switch.b]
-        switch.carries = max(switch.closing_h, max(a.free_h, b.free_h)) <= time_h and not (a.dark or b.dark)
-        switch.bound = switch.carries and switch.closed and (switch.operating_h > time_h or switch.source)
-        switch.ordinary = switch.carries and switch.normal
+    for switch in course.switches:
+        if not (fixed[switch.a] and fixed[switch.b]):
+            for own_h in (switch.operating_h, switch.carrying_h):
+                if after_h < own_h < min(time_h, course.over_h):
+                    time_h = own_h
     return time_h
 
 
 @step
-def entries(course: Course, state: np.ndarray) -> list[int]:
-    """The switches that can extend the supply: those of the usual paths first, then the ties by their rank."""
-    found, tripped, ordinary = empty_list(0), 0, 0
-    for at, switch in enumerate(course.switch):
-        if switch.carries and state[LIVE, switch.a] != state[LIVE, switch.b]:
-            found.insert(tripped if switch.tripped else ordinary if switch.normal else len(found), at)
-            tripped, ordinary = tripped + switch.tripped, ordinary + switch.normal
-    return found
+def moment_at(course: Course, fixed: list[bool], time_h: float) -> Moment:
+    """The ``fixed`` segments keep the supply that they have, so they all belong to block 0."""
+    leader = [0 if fixed[segment] else segment for segment in range(len(fixed))]
+    locked, free = empty_list(0), empty_list(0)
+    for link in course.preference:
+        switch = course.switches[link]
+        untouched = fixed[switch.a] and fixed[switch.b]
+        if switch.closed and (untouched or switch.carrying_h <= time_h < switch.operating_h):
+            locked.append(link)
+            one, other = _leader_of(leader, switch.a), _leader_of(leader, switch.b)
+            leader[max(one, other)] = min(one, other)
+        elif switch.carrying_h <= time_h:
+            free.append(link)
+    block, loaded = [0] * len(leader), empty_list(False)
+    for segment in range(len(leader)):
+        first = _leader_of(leader, segment)
+        if first == segment:
+            loaded.append(False)
+        block[segment] = len(loaded) - 1 if first == segment else block[first]
+        if course.loaded[segment]:
+            loaded[block[segment]] = True
+
+    ways, first_way = empty_list(Way(0, 0, 0, False)), [0] * (len(loaded) + 1)
+    for link in free:
+        switch = course.switches[link]
+        ways.append(Way(link, block[switch.a], block[switch.b], not switch.normal))
+        first_way[block[switch.a]] += 1
+        first_way[block[switch.b]] += 1
+    for at in range(len(loaded)):
+        first_way[at + 1] += first_way[at]
+    ways_at = [0] * (2 * len(ways))
+    for at in range(len(ways) - 1, -1, -1):
+        for end in (ways[at].a, ways[at].b):
+            first_way[end] -= 1
+            ways_at[first_way[end]] = at
+    return Moment(time_h, block, loaded, locked, ways, first_way, ways_at)
 
 
 @step
-def next_entry(course: Course, state: np.ndarray, tried: list[int]) -> int:
-    """The first entry that is not among those ``tried``, which it joins."""
-    for entry in entries(course, state):
-        if entry not in tried:
-            tried.append(entry)
-            return entry
-    return NO_ENTRY
-
-
-@step
-def area_behind(course: Course, state: np.ndarray, entry: int) -> Area:
-    """All that hangs together behind an entry. A tie leads on through further ties until it finds a load.
-
-    The area is empty without an entry, if the entry no longer leads anywhere, or if it is a tie to no load.
-    """
-    size, switch = len(course.segments), course.switch
-    block, segments, loads = np.empty(size + 1, BLOCK), np.full(size, 0), np.full(len(course.load), 0)
-    block_of, blocks, ways_in = np.full(size, _OUTSIDE), 0, empty_list((0, 0, 0))
-    block[0].first_segment = block[0].first_load = 0
-    if entry != NO_ENTRY:
-        ways_in.append((entry, switch[entry].b if state[LIVE, switch[entry].a] else switch[entry].a, -1))
-    while len(ways_in):
-        way_in, start, first = ways_in.pop()
-        if start != _LEAVE:
-            grown, ties = _grow(
-                course, state, Area(block, segments, loads, block_of, False), blocks, way_in, start, first
-            )
-            if not switch[way_in].ordinary and grown > blocks:
-                ways_in.append((way_in, _LEAVE, blocks))
-                while len(ties) and block[grown].first_load == block[blocks].first_load:
-                    ways_in.append(ties.pop())
-            blocks = grown
-        elif block[blocks].first_load > block[first].first_load:
-            switch[way_in].considered_h = min(switch[way_in].considered_h, course.now_h[0])
-        else:
-            for segment in segments[block[first].first_segment : block[blocks].first_segment]:
-                block_of[segment] = _DROPPED
-            blocks = first
-    spare = 0  # the ordinary switches in and at it, less those of its tree
-    for at in range(blocks):
-        spare -= switch[block[at].switch].ordinary
-    for own in switch[: len(switch) if blocks else 0]:
-        a, b = block_of[own.a] >= 0, block_of[own.b] >= 0
-        beside = switch[entry].ordinary and ((a and state[LIVE, own.b]) or (b and state[LIVE, own.a]))
-        spare += own.ordinary and not own.bound and ((a and b) or beside)
-    return Area(block[: blocks + 1], segments, loads[: block[blocks].first_load], block_of, spare > 0)
-
-
-@step
-def _grow(
-    course: Course, state: np.ndarray, area: Area, blocks: int, entry: int, start: int, parent: int
-) -> tuple[int, list[tuple[int, int, int]]]:
-    """Add the blocks that ordinary switches join to ``start``. Returns their number then, and the ties by rank."""
-    block, segments, loads, block_of, _ = area
-    pending, ties = [(entry, start, parent)], empty_list((0, 0, 0))
-    while len(pending):
-        way_in, here, above = pending.pop()
-        if state[LIVE, here] or block_of[here] != _OUTSIDE:
-            continue
-        new, following = block[blocks], block[blocks + 1]
-        new.parent, new.switch, block_of[here], segments[new.first_segment] = above, way_in, blocks, here
-        done, following.first_segment, following.first_load = new.first_segment, new.first_segment + 1, new.first_load
-        while done < following.first_segment:
-            here, done = segments[done], done + 1
-            for at in range(course.first[here, 1], course.first[here + 1, 1]):
-                loads[following.first_load] = course.loads_at[at]
-                following.first_load += 1
-            for at in range(course.first[here, 0], course.first[here + 1, 0]):
-                onward = course.switch[course.switches_at[at]]
-                there, place = onward.a + onward.b - here, len(ties)
-                if state[LIVE, there] or block_of[there] != _OUTSIDE or not onward.carries:
-                    continue
-                if onward.bound:
-                    block_of[there], segments[following.first_segment] = blocks, there
-                    following.first_segment += 1
-                elif onward.ordinary:
-                    pending.append((course.switches_at[at], there, blocks))
-                else:
-                    while place and course.switch[ties[place - 1][0]].rank > onward.rank:
-                        place -= 1
-                    ties.insert(place, (course.switches_at[at], there, blocks))
-        blocks += 1
-    return blocks, ties
-
-
-@step
-def energised(course: Course, state: np.ndarray, area: Area, loads: np.ndarray, whole: bool) -> np.ndarray:
-    """The state with the whole area supplied, or with these loads and the blocks that lead to them."""
-    state, block, blocks = state.copy(), area.block, len(area.block) - 1
-    needed = np.full(blocks + 1, int(whole))  # the last cell takes what lies outside
-    for load in loads:
-        needed[max(area.block_of[course.load[load].segment], -1)] = 1
-    for at in range(blocks - 1, -1, -1):
-        if needed[at] and not state[LIVE, area.segments[block[at].first_segment]]:
-            _join(state, area, at)
-            needed[block[at].parent] = 1
-            for passed in range(block[at].first_load, block[at if whole else at + 1].first_load):
-                state[SHED, area.loads[passed]] = True
-    for at in range(1, blocks if area.looped else 0):  # parallel paths add to what fits
-        own, above = area.segments[block[at].first_segment], area.segments[block[block[at].parent].first_segment]
-        if block[at].first_load == block[at + 1].first_load and state[LIVE, above] and not state[LIVE, own]:
-            _join(state, area, at)
-    for load in loads:
-        state[SHED, load] = False
-    close_loops(course, state)
-    return state
-
-
-@leaf
-def _join(state: np.ndarray, area: Area, at: int) -> None:
-    state[USED, area.block[at].switch] = True
-    for member in range(area.block[at].first_segment, area.block[at + 1].first_segment):
-        state[LIVE, area.segments[member]] = True
-
-
-@step
-def close_loops(course: Course, state: np.ndarray) -> None:
-    """Close the loops that the grid had before the fault, but none that runs through a tie."""
-    spare = empty_list(0)
-    for at, switch in enumerate(course.switch):
-        if switch.carries and not state[USED, at] and state[LIVE, switch.a] and state[LIVE, switch.b]:
-            state[USED, at] = switch.bound
-            if switch.ordinary and not switch.bound:
-                spare.append(at)
-    if len(spare):
-        group = ungrouped(course)
-        for at, switch in enumerate(course.switch):
-            if state[USED, at] and switch.normal:
-                unite(group, switch.a, switch.b)
-        for at in spare:
-            state[USED, at] = leader(group, course.switch[at].a) == leader(group, course.switch[at].b)
-
-
-@step
-def ungrouped(course: Course) -> np.ndarray:
-    """A disjoint-set forest of the segments. A group's leader is its first segment."""
-    return np.arange(len(course.segments))
-
-
-@leaf
-def leader(group: np.ndarray, segment: int) -> int:
-    while group[segment] != segment:
-        group[segment] = segment = group[group[segment]]
+def _leader_of(leader: list[int], segment: int) -> int:
+    while leader[segment] != segment:
+        leader[segment] = leader[leader[segment]]
+        segment = leader[segment]
     return segment
 
 
-@leaf
-def unite(group: np.ndarray, a: int, b: int) -> None:
-    a, b = leader(group, a), leader(group, b)
-    group[max(a, b)] = min(a, b)
+@step
+def span(moment: Moment, kept: list[bool], extend: bool) -> Tree:
+    """The tree of the ``kept`` ways. With ``extend``, it goes on to all that it can reach, by the preferred ways."""
+    blocks = len(moment.loaded)
+    tree = Tree([NO_WAY] * blocks, [0] * blocks, [0])
+    waiting, done = empty_list(0), 0
+    while done < len(tree.order) or len(waiting):
+        if done == len(tree.order):
+            _attach(moment, tree, heapq.heappop(waiting))
+            continue
+        block = tree.order[done]
+        done += 1
+        for at in range(moment.first_way[block], moment.first_way[block + 1]):
+            way = moment.ways_at[at]
+            if kept[way]:
+                _attach(moment, tree, way)
+            elif extend:
+                heapq.heappush(waiting, way)
+    return tree
 
 
-@leaf
-def serves(course: Course, state: np.ndarray, load: int) -> bool:
-    return state[LIVE, course.load[load].segment] and not state[SHED, load]
+@step
+def _attach(moment: Moment, tree: Tree, way: int) -> None:
+    """Add the block at the far end of a way, unless it has supply already."""
+    a, b = moment.ways[way].a, moment.ways[way].b
+    if has_supply(tree, a) != has_supply(tree, b):
+        near, far = (a, b) if has_supply(tree, a) else (b, a)
+        tree.via[far], tree.parent[far] = way, near
+        tree.order.append(far)
 
 
-@leaf
-def differ(one: np.ndarray, other: np.ndarray, row: int) -> bool:
-    found = False
-    for at in range(one.shape[1]):
-        found |= one[row, at] != other[row, at]
-    return found
+@step
+def has_supply(tree: Tree, block: int) -> bool:
+    return block == 0 or tree.via[block] != NO_WAY
+
+
+@step
+def way_end(moment: Moment, way: int, block: int) -> int:
+    """The number of a way's end at this block: 2 × way for its end a, and one more for b."""
+    return 2 * way + (moment.ways[way].a != block)
+
+
+@step
+def ways_in(moment: Moment, stage: Stage) -> list[bool]:
+    return [stage.used[way.link] for way in moment.ways]
+
+
+@step
+def stage_of(course: Course, moment: Moment, tree: Tree) -> Stage:
+    """The state of a tree. A tie that leads to no load stays open, and the grid's own loops are closed again."""
+    leads_to_load = moment.loaded.copy()
+    for at in range(len(tree.order) - 1, 0, -1):
+        if leads_to_load[tree.order[at]]:
+            leads_to_load[tree.parent[tree.order[at]]] = True
+    live, last_tie = [False] * len(tree.via), [NO_WAY] * len(tree.via)
+    live[0] = True
+    used = [False] * len(course.switches)
+    for block in tree.order[1:]:
+        way, parent = moment.ways[tree.via[block]], tree.parent[block]
+        live[block] = used[way.link] = live[parent] and (leads_to_load[block] or not way.tie)
+        last_tie[block] = tree.via[block] if way.tie else last_tie[parent]
+    for way in moment.ways:
+        if not way.tie and live[way.a] and live[way.b] and last_tie[way.a] == last_tie[way.b]:
+            used[way.link] = True
+    for link in moment.locked:
+        used[link] = live[moment.block[course.switches[link].a]]
+    return Stage(moment.time_h, [live[block] for block in moment.block], used)
+
+
+@step
+def plain_stages(course: Course) -> list[Stage]:
+    """The trip, and each step by which a grid without limits brings loads back."""
+    stages, time_h = [after_trip(course)], next_time_h(course, course.live, -1.0)
+    while time_h < np.inf:
+        moment = moment_at(course, course.live, time_h)
+        stage = stage_of(course, moment, span(moment, ways_in(moment, stages[-1]), True))
+        if stage.used != stages[-1].used:
+            stages.append(stage)
+        time_h = next_time_h(course, course.live, time_h)
+    return stages

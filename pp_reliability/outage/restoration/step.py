@@ -16,8 +16,7 @@ from pp_reliability.outage.cases import Case, Outcome, Question
 from pp_reliability.outage.domains import Fault
 
 if TYPE_CHECKING:
-    from pp_reliability.outage.restoration.course import Topology
-    from pp_reliability.outage.restoration.plan import Plan
+    from pp_reliability.outage.restoration.plan import Plan, Topology, Unit
 
 Ages = tuple[float, float]  # hours from a fault
 
@@ -35,6 +34,16 @@ class RestorationOptions:
     max_loading_percent: float | None
     demand_level: float | str | None
     profiles: Profiles | None
+
+
+class Period(NamedTuple):
+    """Some hours of the year, in all of which a fault is taken to do what it does at one condition."""
+
+    condition: int
+    hours: np.ndarray | None  # None for all
+
+
+WHOLE_YEAR = [Period(0, None)]
 
 
 class Action(NamedTuple):
@@ -59,6 +68,7 @@ class Story:
     via: dict[int, tuple[str, int]] = field(default_factory=dict)  # by part: the table and row of what supplies it
     kept_out: dict[int, str] = field(default_factory=dict)  # by part: what made it wait for longer
     remarks: list[str] = field(default_factory=list)
+    tripped_units: list["Unit"] = field(default_factory=list)  # generation that is off, as it has lost supply
     demand_factors: dict[str, pd.Series] = field(default_factory=dict)  # on ``scaling``, to reproduce the plan
 
     @property
@@ -102,8 +112,8 @@ class Step:
 
     name: ClassVar[str] = ""  # completes "back by ..."; empty if the story's plan tells the way
     order: ClassVar[int] = 50  # after switching and its limits, before islands
-    couples: ClassVar[bool] = False  # whether all faults of a connected grid compete for something
-    afresh: ClassVar[bool] = False  # whether it has no use for the outcome of the steps before it
+    couples: ClassVar[bool] = False  # whether the faults that it concerns compete for the capacity of their grid
+    times_repairs: ClassVar[bool] = False  # whether its answer depends on the last fault's ``Case.repair_h``
     effort: ClassVar[float] = 1.0  # the work of a combination of faults, over that with switching alone
     times_h: Sequence[float] = ()  # when it can bring loads back, beside the switching times
     remark = ""  # for the summary
@@ -114,7 +124,7 @@ class Step:
         raise NotImplementedError
 
     def revise(self, question: Question, outcome: Outcome) -> Outcome:
-        """``effects.brought_back`` helps. The answer must not depend on the last fault's repair time."""
+        """``effects.brought_back`` helps."""
         raise NotImplementedError
 
     def revise_all(self, questions: list[Question], outcomes: list[Outcome]) -> list[Outcome]:
@@ -123,6 +133,14 @@ class Step:
     def concerns(self, lo: np.ndarray, hi: np.ndarray) -> np.ndarray:
         """Whether it can change what faults do that reach no nodes but lo..hi. The others are spared the asking."""
         return np.ones(len(lo), bool)
+
+    def concerns_alone(self, grid: Grid, places: np.ndarray) -> np.ndarray:
+        """Of the places that it concerns: whether it can change what their faults do while no other is down."""
+        return np.ones(len(places), bool)
+
+    def has_say(self, questions: list[Question]) -> list[bool]:
+        """Whether it may revise the answers to these questions, which lie in the domains that it concerns."""
+        return [True] * len(questions)
 
     def extend(self, grid: Grid) -> Grid:
         """The grid with edges that stand for its own equipment, so that this can fail and can join faults."""
@@ -136,8 +154,13 @@ class Step:
         """For simulated faults at these hours, a number from 1 on that ``revise`` then finds in ``Case.condition``."""
         return None
 
-    def admit(self, model: Model, years: int) -> None:
-        """Refuse to simulate so many years, if that is too much work."""
+    def periods(self, cases: list[Case]) -> list[list[Period]] | None:
+        """With ``conditions``: for each of these faults alone, the periods that make up its year in an enumeration."""
+        return None
+
+    def typical_hours(self) -> np.ndarray | None:
+        """With ``conditions``: equally likely hours that stand for the year in overlaps, the lightest first."""
+        return None
 
     def follow(self, question: Question, outcome: Outcome) -> Outcome:
         """``revise`` for a simulation, which leaves the rest to the ``timeline``."""

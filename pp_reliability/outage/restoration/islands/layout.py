@@ -55,7 +55,7 @@ class Layouts:
             case._replace(failing=frozenset(n for n in case.failing if n < 2 * len(self.model.grid.edge)))
             for case in question
         )
-        question = (*earlier, last._replace(repair_h=np.inf))
+        question = (*earlier, last if self.judges else last._replace(repair_h=np.inf))
         if (found := self._found.get(question)) is None:
             if len(self._found) > _MOST_KEPT:
                 self._found.clear()

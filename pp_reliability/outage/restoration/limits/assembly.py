@@ -6,37 +6,40 @@ from scipy.sparse.csgraph import depth_first_order
 
 from pp_reliability._types import Net
 from pp_reliability.data.cells import EMPTY, Cells
-from pp_reliability.data.columns import UNIT_TABLES
+from pp_reliability.data.columns import GENERATOR_TABLES
 from pp_reliability.network.model import Model
 from pp_reliability.outage.restoration.limits.circuit import (
     ARM,
-    GENERATOR,
+    CONTACT,
+    CONTROL,
+    DISPATCH,
+    INFEED,
+    ISLAND,
     JOIN,
     LOAD,
     NONE,
     RATED_TABLES,
-    SGEN,
     SOURCE,
-    STORAGE,
+    SWITCHED_UNITS,
     TERMINAL,
     VERTEX,
+    VOLTAGE_CONTROL,
     Circuit,
 )
-from pp_reliability.outage.restoration.limits.healthy import ZIP_SHARES, Converted, convert
+from pp_reliability.outage.restoration.limits.healthy import ZIP_SHARES, Converted
 
 
 def unit_switches(cells: Cells, model: Model) -> np.ndarray:
-    """The first switch of each of ``UNIT_TABLES``, and the one after the last."""
-    return len(model.grid.edge) + len(model.parts) + np.cumsum([0, *map(cells.size, UNIT_TABLES)])
+    """The first switch of each of ``SWITCHED_UNITS``, and the one after the last."""
+    return len(model.grid.edge) + len(model.parts) + np.cumsum([0, *map(cells.size, SWITCHED_UNITS)])
 
 
-def build_circuit(cells: Cells, model: Model, healthy: Net) -> tuple[Circuit, np.ndarray]:
+def build_circuit(cells: Cells, model: Model, healthy: Net, converted: Converted) -> tuple[Circuit, np.ndarray]:
     """The circuit, and the power that is drawn through each switch."""
-    converted, own, edge, wiring = convert(healthy), Cells(healthy), model.grid.edge, model.wiring
+    own, edge, wiring = Cells(healthy), model.grid.edge, model.wiring
     terminal, drawn = _terminals(cells, own, model, converted)
     normal, touches = np.zeros(len(drawn), bool), np.full((len(drawn), 5), NONE)
-    supplied = model.grid.node["supplied"]
-    normal[: len(edge)] = edge["closed"] & ((supplied[edge["a"]] & supplied[edge["b"]]) | (edge["a"] == edge["b"]))
+    normal[: len(edge)] = edge["closed"]
     normal[terminal["switch"][terminal["kind"] != SOURCE]] = True
     touches[terminal["switch"], 0] = terminal["at"]
 
@@ -68,7 +71,7 @@ def build_circuit(cells: Cells, model: Model, healthy: Net) -> tuple[Circuit, np
     sources = terminal["at"][(terminal["kind"] == SOURCE) & normal[terminal["switch"]]]
     tails = np.concatenate([arm["at"][carrying], join_at[normal[joining]], sources, np.full(len(sources), count)])
     heads = np.concatenate([arm["to"][carrying], join_to[normal[joining]], np.full(len(sources), count), sources])
-    number, parent, end, alone = _span(count, tails, heads, terminal["at"][terminal["kind"] == GENERATOR])
+    number, parent, end, alone = span(count, tails, heads, terminal["at"][terminal["kind"] == VOLTAGE_CONTROL])
 
     vertex, join = np.zeros(count + 1, VERTEX), np.zeros(len(joining), JOIN)
     vertex["parent"][:-1], vertex["end"][:-1], vertex["bus"] = parent, end, NONE
@@ -83,11 +86,34 @@ def build_circuit(cells: Cells, model: Model, healthy: Net) -> tuple[Circuit, np
         where = found["at"] if where is None else where
         vertex[f"first_{name}"][1:] = np.cumsum(np.bincount(where, minlength=count))
         ordered.append(found.take(np.argsort(where, kind="stable")))
-    keys = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, len(drawn))
-    return Circuit(vertex, ordered[0], ordered[1], ordered[2], touches, keys, normal), drawn
+    contact = np.zeros(len(drawn), CONTACT)
+    contact["a"], contact["b"], contact["branch_a"], contact["branch_b"], contact["branch"] = touches.T
+    contact["normal"], contact["key"] = normal, np.random.default_rng(0).integers(1 << 62, size=len(drawn))
+    contact["holds_voltage"][terminal["switch"][terminal["kind"] == VOLTAGE_CONTROL]] = True
+    has_equivalents = bool(model.graph.attached.contents)
+    tripping, first_tripping = _tripping(cells, model, drawn, normal)
+    join, arm, terminal = ordered
+    sizes = cells.size("bus"), len(edge)
+    return Circuit(vertex, join, arm, terminal, contact, tripping, first_tripping, has_equivalents, *sizes), drawn
 
 
-def _span(count: int, tails: np.ndarray, heads: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
+def _tripping(cells: Cells, model: Model, drawn: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The switches of all that feeds in and forms no grid, sorted by node; and each node's first."""
+    first_part = len(model.grid.edge)
+    feeding_in = np.flatnonzero(drawn[first_part:][: len(model.parts)].real < 0)
+    switches, nodes = [first_part + feeding_in], [model.graph.part_node(model.parts[feeding_in])]
+    firsts = unit_switches(cells, model)
+    for table, first in zip(SWITCHED_UNITS, firsts, strict=False):
+        for own in (first, first + CONTROL * (firsts[-1] - firsts[0])) if cells.size(table) else ():
+            rows = np.flatnonzero(normal[own:][: cells.size(table)] & ~cells.filled(table, "grid_forming"))
+            switches.append(own + rows)
+            nodes.append(model.graph.vertex_node[cells.position(table, "bus")[rows]])
+    node = np.concatenate(nodes)
+    order = np.argsort(node, kind="stable")
+    return np.concatenate(switches)[order], np.searchsorted(node[order], np.arange(len(model.grid.node)))
+
+
+def span(count: int, tails: np.ndarray, heads: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each vertex's new number; then by those, its parent, its end, and whether one connection alone feeds its subtree.
 
     The vertex ``count`` stands behind the sources. Those without supply come last.
@@ -130,7 +156,7 @@ def _arms(own: Cells, model: Model, converted: Converted, end_vertex: np.ndarray
                 base_kv = converted.base_kv[converted.ends[min(end, 1), at]]
                 with np.errstate(divide="ignore", invalid="ignore"):
                     percent = 100 * own.net.sn_mva / _rated_mva(own, table, end, base_kv, by_power)
-                arm["percent_b" if end else "percent_a"][at] = np.nan_to_num(percent, posinf=0.0)
+                arm["percent_b" if end else "percent_a"][at] = np.nan_to_num(percent, posinf=0.0).clip(0)
         first_rated += wiring.terminals[table].shape[1]
     return arm, branch_of
 
@@ -160,51 +186,50 @@ def _terminals(cells: Cells, own: Cells, model: Model, converted: Converted) -> 
     net, parts, options, found = own.net, model.parts, converted.options, []
     firsts = unit_switches(cells, model)
     units = firsts[-1] - firsts[0]
-    drawn_mva = np.zeros(firsts[-1] + units + 1, complex)  # the last switch is always on
+    drawn_mva = np.zeros(firsts[-1] + ISLAND * units + 1, complex)  # the last switch is always on
 
     def add(kind: int, switch: np.ndarray | int, at: np.ndarray, **fields: np.ndarray | float) -> None:
         found.append(new := np.zeros(len(at), TERMINAL))
         new["least_q"], new["most_q"] = -np.inf, np.inf
-        for name, values in ({"kind": kind, "switch": switch, "order": switch, "at": at} | fields).items():
+        for name, values in ({"kind": kind, "switch": switch, "at": at} | fields).items():
             new[name] = values
 
     plain, rows = cells.size("load"), parts["row"]
     load_mva = np.zeros(plain + cells.size("asymmetric_load"), complex)
     shares = np.zeros((len(ZIP_SHARES), len(load_mva)))
     load_mva[net.load.index] = _power_mva(own, "load")
-    for phase in "abc" if own.size("asymmetric_load") else "":
-        load_mva[plain + net.asymmetric_load.index] += _power_mva(own, "asymmetric_load", f"{phase}_")
+    if own.size("asymmetric_load"):
+        load_mva[plain + net.asymmetric_load.index] = _power_mva(own, "asymmetric_load")
     if options["voltage_depend_loads"]:
         shares[:, net.load.index] = [own.number("load", name, 0.0) / 100 for name in ZIP_SHARES]
     pieces = np.bincount(rows)[rows]
     switch = len(model.grid.edge) + np.arange(len(parts))
     drawn_mva[switch] = load_mva[rows].real * parts["p_share"] + 1j * load_mva[rows].imag * parts["q_share"]
     current_share, impedance_share = shares[::2, rows] + 1j * shares[1::2, rows]
-    add(
-        LOAD, switch, converted.bus_of[parts["bus"]], node=model.graph.part_node(parts), order=rows,
-        weight=(rows < plain) / pieces, current_share=current_share, impedance_share=impedance_share,
-    )  # fmt: skip
+    by_voltage = {"current_share": current_share, "impedance_share": impedance_share}
+    add(LOAD, switch, converted.bus_of[parts["bus"]], weight=(rows < plain) / pieces, **by_voltage)
 
-    for table, first in zip(UNIT_TABLES, firsts, strict=False):
+    for table, first in zip(SWITCHED_UNITS, firsts, strict=False):
         if not own.size(table):
             continue
         switch, bus = first + net[table].index.to_numpy(), net[table]["bus"].to_numpy()
         at, node, power_mva = converted.bus_of[bus], model.graph.vertex_node[bus], _power_mva(own, table)
-        if table != "storage" and (options.get("enforce_p_lims") or options["enforce_q_lims"]):
+        if table in GENERATOR_TABLES and (options.get("enforce_p_lims") or options["enforce_q_lims"]):
             given = net[f"res_{table}"]["p_mw"] + 1j * net[f"res_{table}"]["q_mvar"]
             power_mva = np.where(model.grid.node["supplied"][node], given, power_mva)
         drawn_mva[switch] = power_mva if table == "storage" else -power_mva.real if table == "gen" else -power_mva
         vm_pu = own.number(table, "vm_pu", 1.0)
-        add(SOURCE, switch + units, at, node=node, voltage=vm_pu)
+        add(SOURCE, switch + ISLAND * units, at, voltage=vm_pu)
         if table == "gen":
             held = ~own.flag("gen", "slack", False)
             least_q, most_q = converted.q_limits[:, at] / np.bincount(at, held)[at].clip(1)
             limits = {"least_q": least_q[held], "most_q": most_q[held]} if options["enforce_q_lims"] else {}
-            add(GENERATOR, switch[held], at[held], node=node[held], voltage=vm_pu[held], **limits)
+            add(DISPATCH, switch[held], at[held])
+            add(VOLTAGE_CONTROL, switch[held] + CONTROL * units, at[held], voltage=vm_pu[held], **limits)
         else:
-            add(SGEN if table == "sgen" else STORAGE, switch, at, node=node)
+            add(INFEED, switch, at)
     inner = converted.ends[1, slice(*converted.rows.get("xward", (0, 0)))]
-    add(GENERATOR, len(drawn_mva) - 1, inner, voltage=own.number("xward", "vm_pu", 1.0))
+    add(VOLTAGE_CONTROL, len(drawn_mva) - 1, inner, voltage=own.number("xward", "vm_pu", 1.0))
     set_points = []
     for table, rows in model.wiring.sources.items():
         angle = np.zeros(cells.size(table))
@@ -215,6 +240,7 @@ def _terminals(cells: Cells, own: Cells, model: Model, converted: Converted) -> 
     return np.concatenate(found, dtype=TERMINAL), drawn_mva / net.sn_mva
 
 
-def _power_mva(cells: Cells, table: str, phase: str = "") -> np.ndarray:
-    power = cells.number(table, f"p_{phase}mw", 0.0) + 1j * cells.number(table, f"q_{phase}mvar", 0.0)
+def _power_mva(cells: Cells, table: str) -> np.ndarray:
+    phases = ("a_", "b_", "c_") if table.startswith("asymmetric") else ("",)
+    power = sum(cells.number(table, f"p_{on}mw", 0.0) + 1j * cells.number(table, f"q_{on}mvar", 0.0) for on in phases)
     return power * cells.number(table, "scaling", 1.0)

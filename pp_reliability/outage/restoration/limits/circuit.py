@@ -2,7 +2,8 @@
 
 A vertex is a bus, or the branch's side of a switch. Vertices are numbered depth first from the sources, so in the
 healthy grid all that hangs on ``v`` is ``v .. vertex[v].end``. All that can be on or off has a number: the grid's
-edges, the loads' parts, the rows of ``UNIT_TABLES``, and those rows again as the source of an island.
+edges, the loads' parts, and the rows of ``SWITCHED_UNITS`` three times: for their power, for their control of the
+voltage, and as the source of an island.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_reliability._jit import record
+from pp_reliability.data.columns import UNIT_TABLES
 
+SWITCHED_UNITS = (*UNIT_TABLES, "asymmetric_sgen")
 RATED_TABLES = ("line", "trafo", "trafo3w")
-LOAD, SGEN, STORAGE, GENERATOR, SOURCE = range(5)
+POWER, CONTROL, ISLAND = range(3)  # a unit's switches
+# The kinds of terminal. An INFEED is an sgen or storage, and a gen is its DISPATCH together with its VOLTAGE_CONTROL.
+LOAD, INFEED, DISPATCH, VOLTAGE_CONTROL, SOURCE = range(5)
 NONE = -1
 
 
@@ -58,8 +63,6 @@ class Terminal:
     switch: int
     kind: int
     at: int
-    node: int
-    order: int  # settles ties
     voltage: complex  # its set point
     least_q: float
     most_q: float
@@ -68,14 +71,30 @@ class Terminal:
     impedance_share: complex
 
 
+class Contact:
+    """What a switch acts on. A load or unit has one vertex, and a device within an LV equivalent has none."""
+
+    a: int  # the vertices at the two ends of its edge
+    b: int
+    branch: int  # that is out while it is off, or NONE
+    branch_a: int  # the vertices of that branch
+    branch_b: int
+    key: int  # random, so that a XOR of keys stands for a state
+    normal: bool  # on in the healthy grid
+    holds_voltage: bool
+
+
 class Circuit(NamedTuple):
     vertex: np.ndarray  # with one spare cell at the end
     join: np.ndarray
     arm: np.ndarray
     terminal: np.ndarray
-    touches: np.ndarray  # by switch: its two vertices, those of the branch that is out while it is off, and that branch
-    keys: np.ndarray  # by switch: a random number, so that a sum stands for a state
-    normal: np.ndarray  # by switch: on in the healthy grid
+    contact: np.ndarray  # by switch
+    tripping: np.ndarray  # the switches of the generation that goes off when it loses supply, sorted by node
+    first_tripping: np.ndarray  # by node
+    has_equivalents: bool
+    buses: int
+    first_part: int  # among the switches
 
 
-VERTEX, JOIN, ARM, TERMINAL = record(Vertex), record(Join), record(Arm), record(Terminal)
+VERTEX, JOIN, ARM, TERMINAL, CONTACT = map(record, (Vertex, Join, Arm, Terminal, Contact))

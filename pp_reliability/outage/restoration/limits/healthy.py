@@ -1,10 +1,13 @@
 """The healthy grid as pandapower solves it. This is the one module that uses pandapower's internals."""
 
 import copy
+import inspect
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandapower as pp
+from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import branch_vectors
@@ -31,7 +34,13 @@ _HELD_OPTIONS = {
     "distributed_slack": "generators give what it assigns to them in the healthy grid, and sources take up any change",
     "tdpf": "lines keep the resistance of their temperature in the healthy grid",
 }
+_REQUIRED_OPTIONS = (
+    "algorithm", "calculate_voltage_angles", "max_iteration", "tolerance_mva", "trafo_model", "trafo_loading",
+    "enforce_p_lims", "enforce_q_lims", "check_connectivity", "voltage_depend_loads",
+)  # fmt: skip
 _COMPILED_FROM_BUSES = 2_000  # runpp compiles for seconds in each process
+_IDEAL_PU = 1e-6
+_UNUSUAL_TABLES = ("gen", "trafo3w", "impedance", "xward", "ward", "motor")
 
 
 class Converted(NamedTuple):
@@ -45,24 +54,45 @@ class Converted(NamedTuple):
     rows: dict[str, tuple[int, int]]  # the branches of each table
     ends: np.ndarray  # [from or to, branch]
     admittance: np.ndarray  # [from or to, from or to, branch]
+    ideal: np.ndarray  # by branch: it has no impedance, and is taken as nearly none
     options: dict[str, object]
 
 
-def healthy_net(cells: Cells, wiring: Wiring, demand_factors: dict[str, np.ndarray], notes: Assumptions) -> Net:
-    """A copy of the net at the demand level that is checked, with the results of ``runpp``.
+class NoLoadFlowError(ReliabilityDataError):
+    """The healthy grid has no load flow that restorations could be checked by."""
+
+
+def healthy_net(cells: Cells, wiring: Wiring, demand_factors: dict[str, np.ndarray]) -> Net:
+    """A copy of the net at the demand level that is checked.
 
     Its index labels are the positions in the user's tables, and it lacks what is out of service.
     """
+    own = Cells(cells.net)
     for table in filter(cells.size, _REFUSED_TABLES):
-        remedy = "Take it out of service or model it as an sgen, or leave out limits"
-        cells.complain(table, cells.flag(table, "in_service"), "", "load-flow limits cannot include this", remedy)
-    cells.raise_problems()
-    net, given = _plain_copy(cells, wiring), cells.net.get("user_pf_options") or {}
-    options = {key: given[key] for key in given.keys() - _IDLE_OPTIONS}
+        remedy = "Take it out of service or model it as an sgen"
+        own.complain(table, own.flag(table, "in_service"), "", f"load-flow limits cannot include a {table}", remedy)
+    net = _plain_copy(own, wiring)
+    if own.problems:
+        raise NoLoadFlowError(own.problems)
+    for table, factors in demand_factors.items():
+        net[table]["scaling"] = Cells(net).number(table, "scaling", 1.0) * factors[net[table].index]
+    given = cells.net.get("user_pf_options") or {}
+    net.user_pf_options = {key: given[key] for key in given.keys() - _IDLE_OPTIONS}
+    return net
+
+
+def is_ordinary(net: Net) -> bool:
+    """Whether it has only elements and options on which the tests hold our load flow to ``runpp``."""
+    cells = Cells(net)
+    follows_voltage = any(cells.hint("load", share).any() for share in ZIP_SHARES)
+    return not (net.user_pf_options or follows_voltage or any(map(cells.size, _UNUSUAL_TABLES)))
+
+
+def solved(cells: Cells, net: Net, notes: Assumptions) -> Net:
+    """With the results of ``runpp``."""
+    options = dict(net.user_pf_options)
     if not options.pop("ac", True):
         notes.note("load-flow limits take an AC load flow, though user_pf_options has ac=False")
-    for table, factors in demand_factors.items():
-        net[table]["scaling"] *= factors[net[table].index]
     loads = net.load
     if set(ZIP_SHARES) <= set(loads) and loads[ZIP_SHARES].to_numpy().any():
         # runpp gives fused buses the shares of whichever it meets last. Their mean is the same in any order.
@@ -82,26 +112,31 @@ def healthy_net(cells: Cells, wiring: Wiring, demand_factors: dict[str, np.ndarr
 
 def _solved(cells: Cells, net: Net, options: dict[str, object]) -> Net:
     """By pandapower's own choice of method and start, or else by the user's."""
-    how = {"lightsim2grid": False, "numba": len(net.bus) >= _COMPILED_FROM_BUSES}
     net.user_pf_options = {key: options[key] for key in options.keys() - _NUMERICAL_OPTIONS}
     try:
         try:
-            pp.runpp(net, **how)
+            _run_quietly(net)
         except (pp.LoadflowNotConverged, FloatingPointError):
             if not options.keys() & _NUMERICAL_OPTIONS:
                 raise
             net = _with_users_start(cells, net)
             net.user_pf_options = options
-            pp.runpp(net, **how)
+            _run_quietly(net)
     except pp.LoadflowNotConverged:
-        problem = "the load flow of the healthy grid does not converge, so no restoration can be checked"
-        remedy = "Look for the cause with pandapower's diagnostic, lower demand_level, or leave out limits"
-        raise ReliabilityDataError([Problem("net", (), "", problem, remedy)]) from None
+        problem = "the load flow of the healthy grid does not converge"
+        remedy = "Look for the cause with pandapower's diagnostic, or lower demand_level"
+        raise NoLoadFlowError([Problem("net", (), "", problem, remedy)]) from None
     except Exception as error:  # pandapower raises all kinds, UserWarning among them
         problem = f"the load flow of the healthy grid fails ({type(error).__name__}: {error})"
-        remedy = "Complete the electrical data until pp.runpp(net) works, or leave out limits"
-        raise ReliabilityDataError([Problem("net", (), "", problem, remedy)]) from error
+        remedy = "Complete the electrical data until pp.runpp(net) works"
+        raise NoLoadFlowError([Problem("net", (), "", problem, remedy)]) from error
     return net
+
+
+def _run_quietly(net: Net) -> None:
+    """The user has not called ``runpp``, and hears of its failure from us."""
+    with warnings.catch_warnings(action="ignore"):
+        pp.runpp(net, lightsim2grid=False, numba=len(net.bus) >= _COMPILED_FROM_BUSES)
 
 
 def _hold_results(net: Net, options: list[str]) -> None:
@@ -118,18 +153,48 @@ def _hold_results(net: Net, options: list[str]) -> None:
         )
 
 
+@np.errstate(all="ignore")
+def convert_unsolved(net: Net) -> Converted | None:
+    """``convert`` with the options that ``runpp`` has by default. None if that fails; ``solved`` then tells why."""
+    net = copy.copy(net)
+    defaults = {name: inspect.signature(pp.runpp).parameters[name].default for name in _REQUIRED_OPTIONS}
+    try:
+        _init_runpp_options(net, **defaults | {"init": "flat"}, numba=False, lightsim2grid=False)
+        converted = convert(net)
+    except Exception:
+        return None
+    return None if converted.ideal.any() or not np.isfinite(converted.admittance).all() else converted
+
+
+def convert_solved(cells: Cells, net: Net, notes: Assumptions) -> Converted:
+    try:
+        converted = convert(net)
+    except FloatingPointError as error:
+        problem = "a branch that has no supply in the healthy grid lacks electrical data"
+        raise NoLoadFlowError([Problem("net", (), "", problem, "Complete it, or take it out of service")]) from error
+    for table in converted.rows.keys() & {"line", "trafo", "impedance"}:
+        rows = net[table].index[converted.ideal[slice(*converted.rows[table])]].to_numpy()
+        text = "has no impedance, so it drops no voltage when a restoration uses it"
+        notes.add("check", table, "", cells.labels(table, rows), text, "Enter its length and impedance")
+    return converted
+
+
+@np.errstate(all="ignore")  # gaps in the data show in the result
 def convert(healthy: Net) -> Converted:
     net = copy.copy(healthy)
     couplers = net.switch[net.switch["et"] == "b"]
     net.switch = couplers.assign(closed=True, z_ohm=couplers["z_ohm"].where(couplers["z_ohm"] > 0, 1.0))
-    for table in (*LOAD_TABLES, "sgen", "storage"):
+    for table in (*LOAD_TABLES, "sgen", "asymmetric_sgen", "storage"):
         net[table] = net[table].head(0)
     net._options = net._options | {"init_vm_pu": "flat", "init_va_degree": "flat", "init_results": False}
-    net._pd2ppc_lookups = dict(net._pd2ppc_lookups)
+    net._pd2ppc_lookups = dict(net.get("_pd2ppc_lookups") or {})
     ppc, _ = _pd2ppc(net)
     bus, branch, gen = ppc["bus"], ppc["branch"], ppc["gen"]
-    with np.errstate(all="ignore"):  # a line between buses that are out of service need not have an impedance
-        y_tt, y_ff, y_ft, y_tf = branch_vectors(branch, len(branch))
+    # runpp does not read a branch without supply, which a tie can yet bring into use.
+    ideal = ~(np.abs(branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X]) > 0)
+    branch[ideal, idx_brch.BR_R], branch[ideal, idx_brch.BR_X] = 0.0, _IDEAL_PU
+    branch[ideal] = np.nan_to_num(branch[ideal])
+    y_tt, y_ff, y_ft, y_tf = branch_vectors(branch, len(branch))
     held = gen[:, idx_gen.GEN_BUS].astype(np.int64)
     return Converted(
         bus_of=net._pd2ppc_lookups["bus"][: len(net.bus)],
@@ -140,6 +205,7 @@ def convert(healthy: Net) -> Converted:
         rows=net._pd2ppc_lookups["branch"],
         ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(np.int64).T,
         admittance=np.array([[y_ff, y_ft], [y_tf, y_tt]]),
+        ideal=ideal,
         options=healthy._options,
     )
 
@@ -149,7 +215,9 @@ def _plain_copy(cells: Cells, wiring: Wiring) -> Net:
     net = copy.copy(cells.net)
 
     def keep(table: str, kept: np.ndarray, **columns: np.ndarray) -> None:
-        net[table] = cells.frame(table).take(rows := np.flatnonzero(kept)).set_axis(rows)
+        rows = np.flatnonzero(kept)
+        net[table] = cells.frame(table).take(rows)
+        net[table].index = rows
         for name, values in columns.items():
             net[table][name] = values[rows]
 

@@ -1,255 +1,185 @@
-"""One fault under limits: from the trip, through each moment of switching, to how the grid stands during the repair."""
+"""Plans the restoration for a question. Its faults strike in turn, and each meets what the last has left."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_reliability._jit import borrowed, empty_list, sized_kernel, step
+from pp_reliability._jit import Record, borrowed, empty_list, native, record, sized_kernel, step
 from pp_reliability.network.grid import Grid
-from pp_reliability.outage.effects import DARK, EFFECT, HIT, UNHURT
 from pp_reliability.outage.plain import effects
-from pp_reliability.outage.restoration import moves
-from pp_reliability.outage.restoration.course import CURTAILED, LIVE, SHED, USED, Course, strike
-from pp_reliability.outage.restoration.limits.bounds import margin
-from pp_reliability.outage.restoration.limits.flows import NO_SOLUTION, WITHIN_LIMITS, Flows
-from pp_reliability.outage.restoration.limits.planner import advance, loads_of, one_by_one, worth
-from pp_reliability.outage.restoration.limits.search import FATE, LOG, Search, accepts, check, next_count
+from pp_reliability.outage.restoration.limits.flows import Reading
+from pp_reliability.outage.restoration.limits.pieces import Flows
+from pp_reliability.outage.restoration.limits.scene import Batch, Site, consult_ties, new_site, strike
+from pp_reliability.outage.restoration.limits.stages import AT_TRIP, Outage, best_plan
+from pp_reliability.outage.restoration.limits.trial import Load, Log, Task, Trial, try_tree
+from pp_reliability.outage.restoration.moves import Course, Stage, moment_at, plain_stages, span
+from pp_reliability.outage.restoration.plan import Switching, switching_of
 from pp_reliability.outage.restoration.switching import settle
-from pp_reliability.outage.trip import find_live
-from pp_reliability.outage.variants import transfer_operation
+from pp_reliability.outage.skeleton import detailed_skeleton, scope
+from pp_reliability.outage.variants import CONSULTED
+
+NEVER_OUT = -1.0  # in the place of the time at which a load is back
+
+_MOST_CHORDS = 1_000  # in a grid with more ties and loops, an overload is not relieved by moving loads that have supply
+_MOST_NODES = 120  # in more than these, a lateral's loads are shed one by one rather than by its switch
+
+
+class Return:
+    """When a load is back, of those whose supply the plan has decided."""
+
+    part: int
+    stage: int
+    back_h: float
+    limit: int  # that kept it out last
+    value: float  # that this limit would have had with it
+    was_out: bool  # earlier faults had left it out
+
+
+RETURN = record(Return)
+CURTAILED = record(stage=int, switch=int)
+LASTING = record(limit=int, value=float)
 
 
 class Restoration(NamedTuple):
-    log: np.ndarray  # one cell
-    effects: np.ndarray
-    fate: np.ndarray
-    times_h: list[float]
-    states: list[np.ndarray]
-    lasting: list[tuple[int, float]]  # the limits and values of the violations that no shedding cures
-    operations: list[tuple[float, int]]  # those that it rests on, each from some time on
-    # If the fault stays down, these are as during the repair:
-    segments: np.ndarray
-    links: np.ndarray
-    switch: np.ndarray
-    state: np.ndarray
-    worth: np.ndarray
-    limited: bool  # whether a limit has had a say in them
-    settling: list[tuple[int, int, int]]  # the operations that they rest on besides
+    """That of a question's last fault."""
 
-    def course(self, normal: Course) -> Course:
-        return normal._replace(segments=self.segments, links=self.links, switch=self.switch)
+    effects: np.ndarray  # by the plain rule, in the grid as the earlier faults have left it
+    consulted: np.ndarray
+    returns: np.ndarray
+    switching: Switching
+    curtailed: np.ndarray
+    lasting: np.ndarray  # the violations that are put up with
+    over_h: float
+    temporary: bool
+    diverged: bool
 
 
-@sized_kernel(lambda grid, course, *_: 10 * len(course.segments), attributes=False)
-def restore_within_limits(
-    grid: Grid,
-    met: Course,
-    before: np.ndarray,
-    variants: np.ndarray,
-    fault: int,
-    flows: Flows,
-    momentary_h: float,
-    until_h: float,
-    stays_down: bool,
-) -> Restoration:
-    """Plan up to ``until_h`` for a fault that meets the grid as ``met`` and ``before`` have it."""
-    struck, consulted = strike(grid, met, variants, fault)
-    owned = Search(struck, before, flows, np.zeros(1, LOG), np.zeros(len(met.load), FATE))
-    search = borrowed(owned)
-    course = search.course
-    log, lasting, temporary = search.log[0], empty_list((0, 0.0)), grid.place[variants[fault].place].temporary
-    log.limit, log.refused_h = WITHIN_LIMITS, np.inf
-    for fate in search.fate:
-        fate.limit = WITHIN_LIMITS
-    over_h, state = moves.reclosed_h(course, temporary), moves.after_trip(course, before)
-    if over_h > momentary_h:
-        state = _shed(search, state, len(course.segments) == len(grid.node) - 1, lasting)
-    times_h, states, time_h = [0.0], [state], moves.next_moment(course, -1.0)
-    while time_h < min(until_h, over_h):
-        state = advance(search, states[-1], states[0])
-        if moves.differ(state, states[-1], USED) or moves.differ(state, states[-1], SHED):
-            times_h.append(time_h)
-            states.append(state)
-        time_h = moves.next_moment(course, time_h)
-    if over_h < until_h:
-        times_h.append(over_h)
-        states.append(before)
-    _find_fates(search, effects(grid, course.segments, variants[fault].phases), times_h, states, until_h)
-
-    operations, settling, limited = [(0.0, operation) for _, operation, _ in consulted], empty_list((0, 0, 0)), False
-    for switch in course.switch:
-        edge = grid.edge[switch.edge]
-        if switch.considered_h < np.inf and edge.transfer_probability < 1 and not (edge.closed or switch.normal):
-            operations.append((switch.considered_h, transfer_operation(switch.edge)))
-    if stays_down and not temporary:
-        failed = log.failed
-        state, limited = _settle(grid, search, variants, fault, times_h, states, settling)
-        log.failed = failed
-    for at in range(len(flows.excess) if log.lasting else 0):
-        flows.excess[at].eased = -np.inf
-    found, served = _as_ranges(course.by_part, search.fate), worth(search, state)
-    return Restoration(
-        owned.log, found, owned.fate, times_h, states, lasting, operations, struck.segments, struck.links,
-        struck.switch, state, served, limited, settling,
-    )  # fmt: skip
+@sized_kernel(lambda batch, *_: 300 * len(batch.faults), attributes=False)
+def restore(arrays: Batch, work: Flows, demand: np.ndarray) -> list[Restoration]:
+    grid, flows, parts = borrowed(native(arrays.grid)), borrowed(native(work)), native(demand)
+    found: list[Restoration] = []
+    for question in range(len(arrays.first) - 1):
+        faults = arrays.faults[arrays.first[question] : arrays.first[question + 1]]
+        # A trip that overloads the rest of the grid can shed loads anywhere, so it takes the whole grid's skeleton.
+        tops, plans = scope(grid, arrays.variants, faults), found[:0]
+        while not len(plans):
+            plans = _restore(grid, flows, parts, arrays.variants, faults, tops)
+            tops = [0]
+        found.append(plans[0])
+    return found
 
 
 @step
-def _shed(search: Search, state: np.ndarray, whole_grid: bool, lasting: list[tuple[int, float]]) -> np.ndarray:
-    """Shed what the rest of the grid cannot carry, lowest priority first; then take back what was not to blame."""
-    course, flows, log, good = search.course, search.flows, search.log[0], state.copy()
-    given_up = False
-    while not given_up and not accepts(search, good):
-        if not whole_grid:
-            log.outside = True
-            return good
-        verdict = check(search, good, True)
-        loads = loads_of(search, verdict.relief[: 0 if verdict.surplus else len(verdict.relief)])
-        keys = np.empty(len(loads))
-        for at, load in enumerate(loads):
-            keys[at] = -course.load[load].level
-        for at, excess in enumerate(flows.excess):
-            if excess.piece == verdict.piece and (verdict.surplus or at == verdict.limit):
-                excess.wanted = excess.value + margin(at < 2 * flows.buses)
-            else:
-                excess.wanted = excess.eased
-        order, unsolved = moves.ascending(keys), check(search, state, True).unsolved
-        too_few, enough, good = 0, len(loads) + 1, state.copy()
-        while enough - too_few > 1:
-            count = next_count(too_few, enough, len(loads), True)
-            for at in range(len(loads)):
-                good[SHED, loads[order[at]]] = at < count
-            after = check(search, good, True)
-            cured = after.unsolved < unsolved
-            if verdict.limit != NO_SOLUTION:
-                cured = after.unsolved <= unsolved and flows.excess[verdict.limit].piece < after.check
-            too_few, enough = (too_few, count) if cured else (count, enough)
-        if enough <= len(loads) or verdict.limit == NO_SOLUTION:
-            for at in order[:enough]:
-                state[SHED, loads[at]] = True
-                search.fate[loads[at]].limit, search.fate[loads[at]].value = verdict.limit, verdict.value
-            given_up = enough > len(loads)
-        else:
-            lasting.append((verdict.limit, verdict.value))
-            log.lasting = True
-            for excess in flows.excess:
-                excess.eased = excess.wanted
-        good = state.copy()
-    level, levels = 0, int(not given_up)
-    while level < levels:
-        loads = empty_list(0)
-        for at, load in enumerate(course.load):
-            if good[SHED, at] and not search.before[SHED, at] and load.level >= level:
-                levels = max(levels, load.level + 1)
-                if load.level == level:
-                    loads.append(at)
-        if len(loads):
-            good = one_by_one(search, good, moves.area_behind(course, good, moves.NO_ENTRY), loads)
-        level += 1
-    if moves.differ(good, search.before, SHED):
-        for switch in course.switch:
-            switch.timed = True
-    return good
-
-
-@step
-def _find_fates(
-    search: Search, plain: np.ndarray, times_h: list[float], states: list[np.ndarray], until_h: float
-) -> None:
-    """The plain rule's fates with the plan's times, and the loads that are shed."""
-    course, log, effect = search.course, search.log[0], 0
-    for state in states:
-        for sgen in range(course.sgen.shape[1]):
-            log.curtailed |= state[CURTAILED, sgen]
-    for at in range(len(course.load)):
-        part, load = course.by_part[0, at], course.by_part[1, at]
-        fate, segment = search.fate[load], course.segments[course.load[load].segment]
-        fate.back_h, fate.plain_h = np.inf, segment.back_h if segment.interrupted else 0.0
-        for stage in range(len(states)):
-            if moves.serves(course, states[stage], load):
-                fate.back_h = times_h[stage] if stage else np.nan
+def _restore(
+    grid: Grid, flows: Flows, parts: np.ndarray, variants: np.ndarray, faults: np.ndarray, tops: list[int]
+) -> list[Restoration]:
+    """One restoration, or none if it has to act beyond ``tops``."""
+    segments, links = detailed_skeleton(grid, variants, faults, tops, _MOST_NODES)
+    site, log = new_site(grid, native(segments), native(links)), Log(empty_list(0), empty_list(Reading(0, 0, 0.0, 0.0)))
+    fixed, out, found = [True] * len(segments), empty_list(Load(0, 0, 0, 0j)), []
+    overloaded = False
+    for slot in range(len(faults)):
+        course, place = strike(grid, site, variants, faults, slot), grid.place[variants[faults[slot]].place]
+        fixed = [fixed[at] and course.live[at] for at in range(len(fixed))]
+        tripped = _after_trip(grid, flows, site, course, log, out)
+        if tripped.value < 0:
+            if tops != [0]:
                 break
-        while effect < len(plain) and plain[effect].hi <= part:
-            effect += 1
-        fate.fate = UNHURT if np.isnan(fate.back_h) else HIT
-        if not moves.serves(course, search.before, load):
-            fate.fate = DARK
-        elif effect < len(plain) and plain[effect].lo <= part:
-            fate.fate, fate.spared, fate.plain_h = plain[effect].fate, plain[effect].spared, plain[effect].wait_h
-            if not fate.back_h > fate.plain_h or (fate.spared and fate.fate == HIT):  # a blink is no stage of the plan
-                fate.back_h = fate.plain_h
-        if fate.fate == DARK or not (fate.back_h > fate.plain_h and fate.plain_h < until_h):
-            fate.limit = WITHIN_LIMITS
+            overloaded = True
+        if overloaded and len(grid.chords) <= 2 * _MOST_CHORDS:
+            fixed = [at == 0 for at in range(len(fixed))]
+        loads = _loads(grid, flows, site, [not overloaded and own for own in fixed])
+        customers, priorities = (
+            [parts[load.part].customers for load in loads],
+            [parts[load.part].priority for load in loads],
+        )
+        outage = Outage(site, course, fixed, loads, customers, priorities, slot > 0, place.planned)
+        plan = best_plan(grid, flows, outage, log, tripped)
+        for trial in plan:
+            consult_ties(grid, site, course, trial.stage, slot)
+        if slot == len(faults) - 1:
+            found.append(_restoration(grid, outage, plan, log, out, variants[faults[slot]]))
         else:
-            log.delayed = True
-            if fate.limit == WITHIN_LIMITS:
-                fate.limit, fate.value = log.limit, log.value
-
-
-@sized_kernel(lambda load, *_: len(load) / 10, attributes=False)
-def agreeing(
-    load: np.ndarray, by_part: np.ndarray, own: np.ndarray, state: np.ndarray, repair_h: float, last_h: float
-) -> np.ndarray:
-    """The effects of these fates, changed so that just the loads of ``state`` have supply from ``last_h`` on."""
-    fates = own.copy()
-    for at, fate in enumerate(fates):
-        served = state[LIVE, load[at].segment] and not state[SHED, at]
-        is_out = fate.fate == DARK or fate.back_h >= repair_h
-        if served and is_out:
-            fate.back_h = min(fate.plain_h, last_h)
-            fate.fate = UNHURT if fate.fate == DARK or fate.plain_h == 0 else fate.fate
-        elif not (served or is_out):
-            fate.back_h, fate.fate = np.inf, DARK if fate.fate == UNHURT else fate.fate
-    return _as_ranges(by_part, fates)
+            _settle(grid, outage, plan, out, variants, faults[slot], slot)
+    for at in range(len(flows.eased) if len(log.lasting) else 0):
+        flows.eased[at] = 0.0
+    return found
 
 
 @step
-def _as_ranges(by_part: np.ndarray, fates: np.ndarray) -> np.ndarray:
-    """The effects that the loads' fates make up."""
-    found, count = np.zeros(len(fates) + 1, EFFECT), 0
-    for at in range(len(fates)):
-        part, fate, last = by_part[0, at], fates[by_part[1, at]], found[count - 1]
-        wait_h = np.inf if fate.fate == DARK else fate.back_h
-        if count and (last.hi, last.fate, last.spared, last.wait_h) == (part, fate.fate, fate.spared, wait_h):
-            last.hi += 1
-        elif fate.fate != UNHURT:
-            new, count = found[count], count + 1
-            new.lo, new.hi, new.fate, new.spared, new.wait_h = part, part + 1, fate.fate, fate.spared, wait_h
-    return found[:count].copy()
+def _after_trip(grid: Grid, flows: Flows, site: Site, course: Course, log: Log, out: list[Load]) -> Trial:
+    """With no load shed but those that earlier faults have left ``out``."""
+    moment, closed = moment_at(course, course.live, AT_TRIP), [switch.closed for switch in course.switches]
+    task = Task(site, course, moment, out, [0.0] * len(out), 1.0, closed, empty_list(0), 1)
+    return try_tree(grid, flows, task, log, span(moment, empty_list(False), False), [False] * len(out), -np.inf)
+
+
+@step
+def _loads(grid: Grid, flows: Flows, site: Site, sure: list[bool]) -> list[Load]:
+    """Those outside the segments that are ``sure`` of their supply."""
+    loads, first_part = empty_list(Load(0, 0, 0, 0j)), flows.circuit.first_part
+    for group in range(len(grid.first_part)):
+        for start, stop, segment in site.ranges:
+            for part in range(grid.first_part[group, start], 0 if sure[segment] else grid.first_part[group, stop]):
+                power = flows.loading.drawn[first_part + part]
+                is_off = site.lost[segment] and power.real < 0
+                loads.append(Load(part, segment, flows.circuit.contact[first_part + part].a, 0j if is_off else power))
+    return loads
 
 
 @step
 def _settle(
-    grid: Grid,
-    search: Search,
-    variants: np.ndarray,
-    fault: int,
-    times_h: list[float],
-    states: list[np.ndarray],
-    consulted: list[tuple[int, int, int]],
-) -> tuple[np.ndarray, bool]:
-    """Leave the course as the grid stands during the repair. Returns its state, and whether a limit has had a say.
+    grid: Grid, outage: Outage, plan: list[Trial], out: list[Load], variants: np.ndarray, fault: int, slot: int
+) -> None:
+    """Leave the grid as it stands during the fault's repair, and the loads that are then without supply in ``out``."""
+    site, last, plain = outage.site, plan[-1], plain_stages(outage.course)[-1]
+    out.clear()
+    for i, load in enumerate(outage.loads):
+        if plain.live[load.segment] and not last.served[i]:
+            out.append(load)
+    if not len(out) and last.stage.used == plain.used:
+        settle(grid, site.segments, site.links, variants, fault, slot, site.consulted)
+        return
+    for at, link in enumerate(site.links):
+        if last.stage.live[link.a] or last.stage.live[link.b]:
+            link.closed = last.stage.used[at]
+    for at, segment in enumerate(site.segments):
+        segment.dark = segment.dark or (not plain.live[at] and grid.node[segment.node].supplied)
 
-    Where none gets in the way, the grid settles as the plain rule says; else as the plan leaves it.
-    """
-    course, repair_h, state = search.course, variants[fault].repair_h, search.before.copy()
-    segments, links, limited = course.segments.copy(), course.links.copy(), search.log[0].refused_h < repair_h
-    if not limited:
-        settle(grid, segments, links, variants, fault, 0, consulted)
-        find_live(segments, links, False)
-        for at in range(state.shape[1]):
-            state[LIVE, at], state[CURTAILED, at] = at < len(segments) and segments[at].value == 0.0, False
-        for at, switch in enumerate(course.switch):
-            state[USED, at] = links[switch.link].closed and state[LIVE, switch.a] and state[LIVE, switch.b]
-        limited = not accepts(search, state)
-    for stage in range(len(states) if limited else 0):
-        state = states[stage] if times_h[stage] < repair_h else state
-        for at, switch in enumerate(course.switch):
-            if state[LIVE, switch.a] or state[LIVE, switch.b]:
-                course.links[switch.link].closed = state[USED, at]
-    for at, segment in enumerate(course.segments):
-        cut_off = segment.free_h >= repair_h or (grid.node[segment.node].supplied and not state[LIVE, at])
-        segment.dark = segment.dark or cut_off if limited else segments[at].dark
-    for at in range(0 if limited else len(links)):
-        course.links[at].closed = links[at].closed
-    return state, limited
+
+@step
+def _restoration(
+    grid: Grid, outage: Outage, plan: list[Trial], log: Log, out: list[Load], variant: Record
+) -> Restoration:
+    site, returns = outage.site, np.zeros(len(outage.loads), RETURN)
+    was_out = set([load.part for load in out])  # noqa: C403 - Numba compiles no set comprehensions
+    for i, load in enumerate(outage.loads):
+        k = len(plan)
+        while k > 0 and plan[k - 1].served[i]:
+            k -= 1
+        own = returns[i]
+        own.part, own.stage, own.was_out = load.part, k, load.part in was_out
+        own.back_h = np.inf if k == len(plan) else plan[k].stage.time_h
+        own.limit, own.value = plan[max(k - 1, 0)].blame[i]
+    stages = [Stage(max(trial.stage.time_h, 0.0), trial.stage.live, trial.stage.used) for trial in plan]
+    curtailed, count = np.zeros(sum([len(trial.curtailed) for trial in plan]), CURTAILED), 0
+    for k, trial in enumerate(plan):
+        for switch in trial.curtailed:
+            curtailed[count].stage, curtailed[count].switch = k, switch
+            count += 1
+    lasting, consulted = np.zeros(len(log.lasting), LASTING), np.zeros(len(site.consulted), CONSULTED)
+    for at, reading in enumerate(log.lasting):
+        lasting[at].limit, lasting[at].value = reading.limit, reading.value
+    for at, (slot, operation, _) in enumerate(site.consulted):
+        consulted[at].slot, consulted[at].operation = slot, operation
+    return Restoration(
+        effects=effects(grid, site.segments, variant.phases),
+        consulted=consulted,
+        returns=returns,
+        switching=switching_of(grid, site.segments, site.links, stages),
+        curtailed=curtailed,
+        lasting=lasting,
+        over_h=outage.course.over_h,
+        temporary=grid.place[variant.place].temporary,
+        diverged=sum([trial.diverged for trial in plan]) > 0,
+    )
