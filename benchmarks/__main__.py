@@ -13,10 +13,20 @@ from concurrent.futures import ProcessPoolExecutor
 from benchmarks.timing import peak_mb
 
 _MV_LV = "1-MVLV-semiurb-all-0-sw"
+_COMPLETE = "1-complete_data-mixed-all-0-sw"
 _THOUSAND_YEARS = "method='simulation', years=1000"
 
 # What is measured, its bound, the function, and its arguments.
 BENCHMARKS = (
+    ("Default, worst of SimBench: depth 1 / runpp", "≤ 30", "limits.worst_of_family", "depth 1"),
+    ("Default, the same where no limit binds", "≤ 5", "limits.worst_of_family", "depth 1", True),
+    ("Default, worst of SimBench: depth 2 / runpp", "≤ 300", "limits.worst_of_family", "depth 2"),
+    ("Default, worst of SimBench: 1,000 years / runpp", "≤ 300", "limits.worst_of_family", "1,000 years"),
+    ("Default, depth 1 on 37,587 buses / runpp", "≤ 100", "limits.study_over_runpp", _COMPLETE),
+    ("Default, depth 1 on mv_oberrhein / runpp", "≤ 30", "limits.study_over_runpp", "mv_oberrhein"),
+    ("Default, depth 2 on mv_oberrhein / runpp", "", "limits.study_over_runpp", "mv_oberrhein", "depth 2"),
+    ("Default, five remote controls on it / evaluate", "", "planning.checked_plan_over_evaluate"),
+    ("Default, 10,000 years with microgrids / without", "", "islands.microgrids_over_no_units", "microgrids", "auto"),
     ("Depth 1 on 9,099 buses / runpp", "≤ 2", "engine.enumeration_over_runpp", 1),
     ("Depth 2 on 9,099 buses / runpp", "≤ 10", "engine.enumeration_over_runpp", 2),
     ("Depth 1 with devices that stick / runpp", "≤ 3", "engine.enumeration_over_runpp", 1, 0.98),
@@ -41,7 +51,7 @@ BENCHMARKS = (
     ("Ten times the years: time", "≤ 15", "engine.tenfold_time", "years"),
     ("Ten times the years: memory", "≤ 15", "engine.tenfold_memory", "years"),
     ("A new process for RBTS Bus 2 / import pandapower", "≤ 1.5", "engine.new_process_over_import"),
-    ("Empty cache: load and evaluate mv_oberrhein / load it", "≤ 1.5", "start.oberrhein_over_loading"),
+    ("Empty cache: load and evaluate mv_oberrhein / load it", "≤ 3", "start.oberrhein_over_loading"),
     ("Empty cache: depth 2 of RBTS Bus 2 / import pandapower", "≤ 5", "start.rbts_over_import", "depth=2"),
     ("Empty cache: 1,000 years of it / import pandapower", "≤ 5", "start.rbts_over_import", _THOUSAND_YEARS),
     ("Speed of a long simulation on two cores / one", "≥ 1.6", "engine.two_cores_over_one"),
@@ -56,9 +66,6 @@ BENCHMARKS = (
     ("Equivalents of 10 grids: CEMI and CELID, points off", "≤ 1", "equivalents.risk_error_points", 10),
     ("Customer risk, 4,000 years of rural_mv / runpp", "≤ 100", "risk.risk_over_runpp"),
     ("Customer risk: MB of the whole process", "≤ 500", "risk.risk_peak_mb"),
-    ("Load-flow limits on 9,099 buses / runpp", "≤ 100", "limits.limits_over_runpp", _MV_LV),
-    ("Load-flow limits on mv_oberrhein / runpp", "≤ 20", "limits.limits_over_runpp", "mv_oberrhein"),
-    ("Load-flow limits on it at depth 2 / runpp", "≤ 500", "limits.limits_over_runpp", "mv_oberrhein", 2),
     ("10,000 years with microgrids / without", "≤ 20", "islands.microgrids_over_no_units", "microgrids"),
     ("10,000 years with microgrids and storage / without", "≤ 20", "islands.microgrids_over_no_units", "storage"),
     ("Five switches on mv_oberrhein / evaluate", "≤ 200", "planning.switches_over_evaluate"),

@@ -1,4 +1,7 @@
-"""The speed and memory of enumeration and simulation. Each function returns a ratio measured within one process."""
+"""The speed and memory of enumeration and simulation. Each function returns a ratio measured within one process.
+
+Those on SimBench and on rural_mv leave out the load-flow limits, which ``limits.py`` measures.
+"""
 
 import subprocess
 import sys
@@ -30,20 +33,21 @@ def enumeration_over_runpp(depth, trip_probability=None):
     if trip_probability:
         ppr.set_reliability(net, "switch", trip_probability=trip_probability)
     repeats = 15 if depth == 1 else 3
-    return time_ratio(lambda: with_all_tables(ppr.evaluate(net, depth=depth)), lambda: pp.runpp(net), repeats)
+    study = partial(ppr.evaluate, net, depth=depth, limits=None)
+    return time_ratio(lambda: with_all_tables(study()), lambda: pp.runpp(net), repeats)
 
 
 def thousand_years_over_runpp():
     net = simbench.get_simbench_net(COMPLETE)
-    return time_ratio(lambda: with_all_tables(simulate(net, 1000)), lambda: pp.runpp(net), 3)
+    return time_ratio(lambda: with_all_tables(simulate(net, 1000, limits=None)), lambda: pp.runpp(net), 3)
 
 
 def storms_over_plain(grid, years, normal_h=200, adverse_h=2):
     """Both draw the same number of faults."""
     net = simbench.get_simbench_net(MV_LV) if grid == MV_LV else getattr(ppr.grids, grid)()
     ppr.set_reliability(net, "line", adverse_share=0.5)
-    stormy = partial(simulate, net, years, weather=ppr.Weather(normal_h, adverse_h, repairs_wait=True), crews=2)
-    return time_ratio(stormy, partial(simulate, net, years), 3)
+    plain = partial(simulate, net, years, limits=None)
+    return time_ratio(partial(plain, weather=ppr.Weather(normal_h, adverse_h, repairs_wait=True), crews=2), plain, 3)
 
 
 def million_years_over_numpy():
@@ -114,7 +118,7 @@ def two_cores_over_one():
 def complete_grid_mb(simulated):
     """The memory that the study of 37,587 buses allocates, beyond the net."""
     net = simbench.get_simbench_net(COMPLETE)
-    study = partial(simulate, net, 1000) if simulated else partial(ppr.evaluate, net)
+    study = partial(simulate, net, 1000, limits=None) if simulated else partial(ppr.evaluate, net, limits=None)
     seconds = best_time_s(study, 2)
     tracemalloc.start()
     with_all_tables(study())

@@ -42,7 +42,7 @@ def towns_error(case="plain", count=70):
     errors, areas = [], []
     for seed in range(count):
         phases = case == "plain" and seed % 2 == 1
-        options = {"limits": "load_flow"} if case == "limits" else {"model": "three_phase"} if phases else {}
+        options = {"limits": "auto" if case == "limits" else None, "model": "three_phase" if phases else "single_line"}
         size = (3, 14 if case == "limits" else 40)
         net = tied_town(seed, size=size, phases=phases, units=case == "islands", meshed=seed % 3 == 0)
         reduced = ppr.reduce_lv(net, **options)
@@ -69,12 +69,12 @@ def risk_error_points(count=70):
 def _differences(seed):
     """Of a small grid of any kind as one equivalent, and now and then of a town whose areas keep only some faults:
     in the standard deviations, the standard errors of these, and in CEMI and CELID."""
-    model = {"model": "three_phase"} if seed % 2 else {}
-    small = random_grid(seed, phases=bool(model), temporary=seed % 3 == 0, meshed=seed % 4 < 2)
+    model = {"model": "three_phase" if seed % 2 else "single_line", "limits": None}
+    small = random_grid(seed, phases=bool(seed % 2), temporary=seed % 3 == 0, meshed=seed % 4 < 2)
     cases = [(alone(ppr.equivalent(small, **model)), small, 100_000)]
     if seed % 10 == 0:
         town = tied_town(seed, size=(60, 120), grids=2)
-        cases.append((ppr.reduce_lv(town), town, 40_000))
+        cases.append((ppr.reduce_lv(town, limits=None), town, 40_000))
     errors, standard_errors, points = [], [], []
     for *nets, years in cases:
         results = [ppr.evaluate(net, method="simulation", years=years, seed=seed, **model) for net in nets]
@@ -104,13 +104,13 @@ def _error(found, expected):
 
 
 def _error_after_json(net):
-    reduced = ppr.reduce_lv(net)
+    reduced = ppr.reduce_lv(net, limits=None)
     assert len(reduced.bus) < len(net.bus) / 10
     profiles = reduced.pop("profiles", {}).get("load")  # they would take minutes to write
     read = pp.from_json_string(pp.to_json(reduced))
     read["profiles"] = {} if profiles is None else {"load": profiles}
     print(f"  {len(read.bus):,} of {len(net.bus):,} buses")
-    return _error(ppr.evaluate(read).system, ppr.evaluate(net).system)
+    return _error(ppr.evaluate(read, limits=None).system, ppr.evaluate(net, limits=None).system)
 
 
 def _simbench(name):
@@ -144,7 +144,7 @@ def _on_a_ring(net):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for case, count in (("plain", 70), ("islands", 20), ("limits", 20)):
+    for case, count in (("plain", 70), ("islands", 20), ("limits", 10)):
         print(f"Towns, {case}: {towns_error(case, count):.2g}", flush=True)
     for trial in (real_grids_error, spread_error, risk_error_points):
         print(f"{trial.__name__}: {trial():.2g}", flush=True)

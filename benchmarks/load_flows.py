@@ -19,7 +19,8 @@ from pandapower.topology import create_nxgraph
 from benchmarks.limits import grid
 from pp_reliability._jit import borrowed
 from pp_reliability.options import Options
-from pp_reliability.outage.restoration.limits.pieces import new_workspace, solve_piece, toggle
+from pp_reliability.outage.restoration.limits.loadings import without_lumps
+from pp_reliability.outage.restoration.limits.pieces import new_flows, solve_state
 from pp_reliability.study import read_rule
 
 
@@ -142,22 +143,20 @@ def with_own_solver(net, pairs, lumped):
     net.line.loc[lines, "in_service"] = True
     rule = read_rule(net, Options.of({"limits": "load_flow"}))
     edges = rule.model.graph.device_edge[net.switch.index.get_indexer(switches)].reshape(-1, 2)
-    levels, changes = rule.steps[1].levels, edges[np.searchsorted(lines, pairs)].reshape(-1, 4)
-    return partial(_solve_states, levels.circuit, levels.fixed(0), new_workspace(levels.circuit), changes, lumped)
+    electrical, changes = rule.steps[1].electrical, edges[np.searchsorted(lines, pairs)].reshape(-1, 4)
+    circuit, loading = electrical.circuit, electrical.level.loading
+    if not lumped:
+        loading = without_lumps(circuit, loading.drawn, loading.upper)._replace(voltage=loading.voltage)
+    return partial(_solve_states, new_flows(circuit, loading, True), changes)
 
 
 @numba.njit
-def _solve_states(circuit, loading, work, changes, lumped):
-    shared, tally, vm_pu = (borrowed(circuit), borrowed(loading), borrowed(work)), work.tally[0], np.zeros(len(changes))
+def _solve_states(arrays, changes):
+    flows, vm_pu = borrowed(arrays), np.zeros(len(changes))
     for state, switches in enumerate(changes):
-        toggle(shared[0], shared[2], switches)
-        for switch in switches:
-            seed = circuit.touches[switch, 0]
-            if work.visit[seed].solved != tally.check:
-                solve_piece(*shared, seed, lumped)
-                if switch == switches[0]:
-                    vm_pu[state] = abs(work.point[work.visit[seed].point].voltage)
-        toggle(shared[0], shared[2], switches)
+        seeds = [flows.circuit.contact[switch].a for switch in switches]
+        solve_state(flows, [int(switch) for switch in switches], seeds)
+        vm_pu[state] = abs(flows.point[flows.visit[seeds[0]].point].voltage)
     return vm_pu
 
 

@@ -28,8 +28,8 @@ GENERATOR = ppr.Measure("generator", cost=150_000, values={"max_p_mw": 0.5})
 def switches_over_evaluate(net=None, *, count=5, device="disconnector", repeats=3):
     """The time to place ``count`` devices, by default on ``mv_oberrhein``."""
     net = pn.mv_oberrhein() if net is None else net
-    placing_s = best_time_s(lambda: ppr.suggest_switches(net, count, device=device), repeats)
-    return placing_s / best_time_s(lambda: ppr.evaluate(net), 30)
+    placing_s = best_time_s(lambda: ppr.suggest_switches(net, count, device=device, limits=None), repeats)
+    return placing_s / best_time_s(lambda: ppr.evaluate(net, limits=None), 30)
 
 
 def sweep_point_over_evaluate(points=50):
@@ -55,21 +55,28 @@ def _oberrhein():
 
 def plan_over_evaluate(budget=BUDGET):
     net, measures = _oberrhein()
-    planning_s = best_time_s(lambda: ppr.plan_investments(net, measures, budget), 2)
-    return planning_s / best_time_s(lambda: ppr.evaluate(net), 30)
+    planning_s = best_time_s(lambda: ppr.plan_investments(net, measures, budget, limits=None), 2)
+    return planning_s / best_time_s(lambda: ppr.evaluate(net, limits=None), 30)
+
+
+def checked_plan_over_evaluate():
+    """Five remote controls on ``mv_oberrhein``, whose limits bind. The other plans here leave the limits out."""
+    net = pn.mv_oberrhein()
+    evaluate_s = best_time_s(lambda: ppr.evaluate(net), 10)
+    return best_time_s(lambda: ppr.plan_investments(net, ppr.Measure("remote", cost=1), 5), 1) / evaluate_s
 
 
 def plan_over_ranking(grid="mv_oberrhein", budget=BUDGET):
     """The plan's gain over that of judging each candidate alone, and buying the best for the money while it lasts."""
     net, measures = _oberrhein() if grid == "mv_oberrhein" else (getattr(ppr.grids, grid)(), MEASURES)
-    planning, today = Planning(net, measures, {}), ppr.evaluate(net).system.saidi_h
+    planning, today = Planning(net, measures, {"limits": None}), ppr.evaluate(net, limits=None).system.saidi_h
     cost, bought = planning.candidates["cost"], {}
     gain = np.array([today - planning.trials.index(planning.mask([one]), "saidi_h") for one in range(len(cost))])
     for one in np.argsort(-gain / cost):
         if gain[one] > 1e-9 and cost[[*bought.values(), one]].sum() <= budget:
             bought.setdefault(planning.site[one], one)
     ranked = today - planning.exact.index(planning.mask(list(bought.values())), "saidi_h")
-    return ppr.plan_investments(net, measures, budget).gain / ranked
+    return ppr.plan_investments(net, measures, budget, limits=None).gain / ranked
 
 
 def large_plan_s():
@@ -77,7 +84,7 @@ def large_plan_s():
     import simbench
 
     net = simbench.get_simbench_net("1-MVLV-urban-all-0-sw")
-    return best_time_s(lambda: ppr.plan_investments(net, MEASURES, BUDGET, progress=True), 1)
+    return best_time_s(lambda: ppr.plan_investments(net, MEASURES, BUDGET, progress=True, limits=None), 1)
 
 
 def least_share_of_best_gain(cases=30, count=14):
