@@ -12,8 +12,7 @@ from pp_reliability.data.parallel_rows import SplitCells
 from pp_reliability.equivalents.attach import adding_rows
 from pp_reliability.equivalents.replace import Reduced, row_values
 from pp_reliability.network.model import Model
-
-_BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+from pp_reliability.network.wiring import BRANCH_ENDS
 
 
 def with_load_flow(net: Net, demand_level: float | str | None) -> Net | None:
@@ -37,7 +36,7 @@ def add_losses(reduced: Reduced, solved: Net, cells: SplitCells, model: Model) -
     layout, net = reduced.layout, reduced.net
     piece_of = row_values(cells, model, np.where(layout.dropped, layout.piece, EMPTY))
     losses = np.zeros((len(layout.bus) + 1, 2))  # the last row takes those of the branches that stay
-    for table in filter(cells.size, _BRANCH_TABLES):
+    for table in filter(cells.size, BRANCH_ENDS):
         results = solved[f"res_{table}"].reindex(cells.index(table))[["pl_mw", "ql_mvar"]]
         np.add.at(losses, piece_of[table][: len(results)], results.fillna(0.0).to_numpy())
     buses = cells.frame("bus").index[layout.bus]

@@ -79,14 +79,17 @@ class Reduction:
         plan = _Plan(self._areas)
         if (plan.level == WHOLE).all():
             return self._reported(self._build(plan, self._condenser.condense), plan)
+        trial = self._trial(plan)
         if self._solved is not None:  # with profiles, the losses in the net's own state may be far from the usual ones
             with_losses = deepcopy(plan)
             with_losses.has_losses = True
-            plan = min(plan, with_losses, key=lambda own: self._trial(own).error)
-        while (trial := self._trial(plan)).blamed.any():
+            if (again := self._trial(with_losses)).error < trial.error:
+                plan, trial = with_losses, again
+        while trial.blamed.any():
             plan.level[trial.blamed] += 1
             for area in np.flatnonzero(trial.blamed).tolist():
                 plan.blame(area, trial)
+            trial = self._trial(plan)
         blamed = np.flatnonzero(~np.isnan(plan.error))
         for area in blamed[np.argsort(-self._buses(trial.built)[blamed], kind="stable")][:MOST_RETRIES]:
             for level in range(plan.level[area]):

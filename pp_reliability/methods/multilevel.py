@@ -139,10 +139,8 @@ class _Remainder:
         overlaps = Overlaps(rule, counting, self.faults)
         self.solver, self.model = overlaps.solver, rule.model if weights is None else rule.model.weighted(weights)
         self.source = EventSource(self.solver, self.faults, counting.switching_law, SamplingOptions())
-        self.proposal, self.tariff = (
-            Proposal(Overlaps(rule.uncoupled, counting, self.faults), depth, system),
-            make_tariff(self.model),
-        )
+        self.proposal = Proposal(Overlaps(rule.uncoupled, counting, self.faults), depth, system)
+        self.tariff = make_tariff(self.model)
         self.per_year = max(_DRAWS_PER_YEAR, int(self.source.rate_per_year / 8))
         self.margin_years = math.ceil(4 * self.source.run_up_h / HOURS_PER_YEAR) or 1
 
